@@ -1,0 +1,3 @@
+from jaxva.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Values to collateral, exposure, and the credit, funding, margin and capital adjustments."""

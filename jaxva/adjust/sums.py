@@ -1,0 +1,45 @@
+"""Sums over groups, paths and dates."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxva.products.agreements import Grouping
+
+
+def total(grouping: Grouping, values: Float[Array, "member ..."]) -> Float[Array, "group ..."]:
+    if grouping.same:
+        return values
+    if grouping.count == 1:
+        return values.sum(axis=0, keepdims=True)
+    return jax.ops.segment_sum(values, grouping.group, grouping.count)
+
+
+def spread(grouping: Grouping, values: Float[Array, "group ..."]) -> Float[Array, "member ..."]:
+    """Each member's group's values. A single row stays single, for broadcasting."""
+    return values if grouping.same or len(values) == 1 else values[grouping.group]
+
+
+def expect(values: Float[Array, "row path"], weight: Float[Array, "#row #path"]) -> Float[Array, " row"]:
+    """The mean over paths of values · weight. A weight that is the same on all paths costs nothing extra."""
+    return values.mean(axis=1) * weight[:, 0] if weight.shape[1] == 1 else (values * weight).mean(axis=1)
+
+
+def trapezoid(increase: Float[Array, "date ..."]) -> Float[Array, "date ..."]:
+    """Each date's weight in ∫ f dG, given what G gains over the step after each date."""
+    return (increase + before(increase)) / 2
+
+
+def before(increase: Float[Array, "date ..."]) -> Float[Array, "date ..."]:
+    return jnp.concatenate([jnp.zeros_like(increase[:1]), increase[:-1]])
+
+
+def steps_of(integral: Float[Array, "row date"]) -> Float[Array, "date row"]:
+    """What a running integral gains over the step after each date; nothing after the last."""
+    return jnp.diff(integral, append=integral[:, -1:]).T
+
+
+def positive(values: Any) -> Array:
+    return jnp.maximum(values, 0)

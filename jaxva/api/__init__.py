@@ -1,0 +1,1 @@
+"""The public verbs: books in, tables out."""

@@ -1,0 +1,127 @@
+"""`pricer`: a book as a pure function of its quotes."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from jaxva.book.errors import BookError, suggest
+from jaxva.book.load import Book, with_simulation
+from jaxva.engine.driver import numbered_block
+from jaxva.engine.levels import levels_of
+from jaxva.engine.plan import Layout, make_plan
+from jaxva.engine.prepare import prepare
+from jaxva.engine.today import build_today
+from jaxva.products.inputs import LABELS
+from jaxva.simulate.sobol import sobol_points
+
+Label = tuple[str, ...]
+
+
+class Quotes(eqx.Module):
+    """Every input as one pytree: the market's rows, the model's parameters and the CSAs' terms, and the trades' sizes.
+
+    An input is named by its kind, quote, tenor and term, as in `quotes["ois", "USD-SOFR", "5Y"]`. A size of 1 is
+    the trade as booked. A gradient is a `Quotes` too.
+    """
+
+    values: Float[Array, "*batch input"]
+    sizes: Float[Array, "*batch trade"]
+    labels: tuple[Label, ...] = eqx.field(static=True, repr=False)
+    trades: tuple[str, ...] = eqx.field(static=True, repr=False)
+
+    def _places(self, key: Label) -> np.ndarray:
+        key = (key,) if isinstance(key, str) else key
+        places = np.flatnonzero([label[: len(key)] == key for label in self.labels])
+        if not len(places):
+            known = {" ".join(label[: len(key)]) for label in self.labels}
+            raise BookError(f'There is no input "{" ".join(key)}". {suggest(" ".join(key), known)}')
+        return places
+
+    def __getitem__(self, key: Label) -> Float[Array, "..."]:
+        """One input, or a vector of those whose names begin with `key`."""
+        places = self._places(key)
+        return self.values[..., places[0] if len(places) == 1 else places]
+
+    def shifted(self, key: Label, by: Any) -> "Quotes":
+        """With `by` added to every input whose name begins with `key`."""
+        return eqx.tree_at(lambda quotes: quotes.values, self, self.values.at[..., self._places(key)].add(by))
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(list(self.labels), columns=LABELS).assign(value=np.asarray(self.values))
+
+
+class Prices(eqx.Module):
+    """The book's metrics, as attributes: `prices.fva`. `stderr` and `by` hold them by name.
+
+    `prices.by["netting_set"]["ucva"]` is a vector, in the order of the sorted names at that level.
+    """
+
+    by: Mapping[str, Mapping[str, Float[Array, " name"]]]
+    stderr: Mapping[str, Float[Array, ""]]
+
+    def __getattr__(self, metric: str) -> Float[Array, ""]:
+        book = self.__dict__.get("by", {}).get("book", {})
+        if metric not in book:
+            raise AttributeError(f"There is no metric {metric!r}. {suggest(metric, book)}")
+        return book[metric][..., 0]
+
+
+def pricer(
+    book: Book | str | Path, *, paths: int | None = None, seed: int | None = None
+) -> tuple[Callable[[Quotes], Prices], Quotes]:
+    """A pure function from quotes to metrics, on the paths of `run`, and the book's own quotes.
+
+    `jit`, `grad`, `jvp` and `vmap` compose with it. It needs JAX's 64-bit mode.
+    """
+    _need_double_precision()
+    plan = make_plan(with_simulation(book, paths=paths, seed=seed))
+    sampling, levels = plan.sampling, levels_of(plan.resolved.agreements)
+    arrays = jax.tree.map(
+        lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, (plan.layout, sobol_points(sampling.size))
+    )
+
+    def price(quotes: Quotes) -> Prices:
+        _need_double_precision()
+        units, funding = _by_block(quotes.values, quotes.sizes, *arrays, jnp.uint32(sampling.seed), sampling.blocks)
+
+        def at(members: Any, metrics: Mapping[str, Array], names: int) -> dict[str, Array]:
+            return {key: jax.ops.segment_sum(values.mean(axis=0), members, names) for key, values in metrics.items()}
+
+        by = {
+            key: at(level.unit, units, len(level.names))
+            | at(level.funding, {} if level.funding is None else funding, len(level.names))
+            for key, level in levels.items()
+        }
+        totals = {key: jax.lax.stop_gradient(values).sum(axis=1) for key, values in (units | funding).items()}
+        return Prices(by, {key: values.std(ddof=1) / sampling.blocks**0.5 for key, values in totals.items()})
+
+    labels = tuple(plan.resolved.inputs[LABELS].itertuples(index=False, name=None))
+    return price, Quotes(
+        jnp.asarray(plan.values), jnp.asarray(plan.sizes), labels, tuple(plan.resolved.book.trades.trade_id)
+    )
+
+
+@eqx.filter_jit
+def _by_block(values: Array, sizes: Array, layout: Layout, points: Array, seed: Array, blocks: int) -> Any:
+    prepared = prepare(build_today(values, layout.market), sizes, layout)
+
+    def metrics(block: Array) -> Any:
+        tally, _ = numbered_block(prepared, points, seed, block)
+        return tally.units, tally.funding
+
+    return jax.lax.map(jax.checkpoint(metrics, prevent_cse=False), jnp.arange(blocks))  # pyright: ignore
+
+
+def _need_double_precision() -> None:
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise RuntimeError(
+            "pricer needs 64-bit numbers, or JAX would round the quotes. "
+            'Call jax.config.update("jax_enable_x64", True) first, or set JAX_ENABLE_X64=1.'
+        )

@@ -1,0 +1,30 @@
+"""What the verbs return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Tables by name, each also an attribute: `result.xva` is what `xva.csv` holds.
+
+    `info` says what was run, with its `notes` and `warnings`.
+    """
+
+    tables: Mapping[str, pd.DataFrame]
+    info: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = self.__dict__.get("tables", {})
+        if name not in tables:
+            raise AttributeError(f"This result has no table {name!r}. It has {', '.join(tables)}.")
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{name}: {len(table):,} rows' for name, table in self.tables.items())})"

@@ -1,0 +1,85 @@
+"""`run`: a book's exposures and adjustments."""
+
+import json
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxva.api.result import Result
+from jaxva.book.errors import BookError, BookWarning
+from jaxva.book.load import Book, fingerprints, with_simulation
+from jaxva.engine.checkpoint import Checkpoint
+from jaxva.engine.driver import Progress, simulate_plan
+from jaxva.engine.plan import Plan, make_plan
+from jaxva.report.accounts import accounts_findings
+from jaxva.report.calibration import calibration_findings
+from jaxva.report.capital import capital_findings
+from jaxva.report.files import check_folder, write_results
+from jaxva.report.findings import Findings
+from jaxva.report.margin import margin_findings
+from jaxva.report.tables import run_tables
+
+
+def run(
+    book: Book | str | Path,
+    *,
+    paths: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate a book, or the folder that holds one. The result has the tables `npv`, `xva` and `exposure`.
+
+    `paths`, `seed` and `method` replace the book's own. With `out` the results are written to that folder too, and
+    finished blocks are kept there meanwhile, for `resume`. `progress` is called with the steps done and in all.
+    """
+    if resume and out is None:
+        raise BookError("resume needs the folder of the run to go on with. Give out.")
+    started, folder = time.perf_counter(), None if out is None or jax.process_index() else Path(out)
+    book = with_simulation(book, paths=paths, seed=seed, method=method)
+    with jax.enable_x64(True):
+        plan = make_plan(book)
+        if folder:
+            check_folder(folder, book)
+        checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
+        outcome = simulate_plan(plan, progress, checkpoint)
+        found = Findings(run_tables(plan, outcome), plan.resolved.notes)
+        for more in (calibration_findings, margin_findings, capital_findings, accounts_findings):
+            found |= more(plan, outcome, found)
+    seconds = {"reading": planned - started, **outcome.seconds, "total": time.perf_counter() - started}
+    info = describe(plan, found) | {"resumed_batches": outcome.resumed, "seconds": seconds}
+    if folder and checkpoint:
+        write_results(folder, {**found.tables, "run.json": json.dumps(info, indent=2, default=str)}, book)
+        checkpoint.remove()
+    for message in found.warnings:
+        warnings.warn(message, BookWarning, stacklevel=2)
+    return Result(found.tables, info)
+
+
+def describe(plan: Plan, found: Findings) -> dict[str, Any]:
+    book, sampling = plan.resolved.book, plan.sampling
+    return {
+        "versions": {name: version(name) for name in ("jaxva", "jax", "numpy", "QuantLib")},
+        "valuation_date": str(book.settings.today),
+        "base_currency": book.settings.base_currency,
+        "trades": len(book.trades),
+        "netting_sets": len(plan.resolved.agreements.sets),
+        "dates": len(plan.resolved.timeline.grid),
+        "paths": sampling.paths,
+        "block_paths": sampling.size,
+        "pfe_paths": sampling.size * sum(len(blocks[: sampling.quantile_blocks]) for blocks in sampling.batches),
+        "seed": sampling.seed,
+        "method": book.settings.simulation.method,
+        "precision": plan.layout.precision,
+        "devices": [str(device) for device in jax.devices()],
+        "settings": book.settings.document,
+        "input_hashes": fingerprints(book),
+        "notes": list(found.notes),
+        "warnings": list(found.warnings),
+    }

@@ -1,0 +1,1 @@
+"""Files and DataFrames to typed, validated records. Every message about bad input starts here."""

@@ -1,0 +1,67 @@
+"""How a fault in the input, or a doubt about it, reaches the user."""
+
+import difflib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+SHOWN_PER_CHECK = 10
+
+
+class BookError(ValueError):
+    """The input cannot be used. `faults` holds one message for each thing to mend."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__("\n".join(faults))
+        self.faults = faults
+
+
+class BookWarning(UserWarning):
+    """The run goes on, but its reader should know this."""
+
+
+class Faults:
+    """Collects faults, so that the user hears of them all at once."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, message: str) -> None:
+        self.messages.append(message)
+
+    def rows(self, table: pd.DataFrame, bad: Any, say: str | Callable[[Any], str]) -> None:
+        """Report the rows of `table` where `bad` holds; `say` is a message, or makes one from a row."""
+        found = table[bad].sort_values("line")
+        for row in found.head(SHOWN_PER_CHECK).itertuples():
+            self.add(f"{place(row)}: {say if isinstance(say, str) else say(row)}")
+        if len(found) > SHOWN_PER_CHECK:
+            self.add(f"{found['source'].iloc[0]}: and {len(found) - SHOWN_PER_CHECK:,} more rows with that fault.")
+
+    def attempt(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """The result of `work`, or None with its faults added to these."""
+        try:
+            return work(*arguments)
+        except BookError as error:
+            self.messages.extend(error.faults)
+            return None
+
+    def raise_any(self) -> None:
+        if self.messages:
+            raise BookError(*dict.fromkeys(self.messages))
+
+
+def place(row: Any) -> str:
+    """Where a table's row came from: `trades.csv, line 14 (trade T13)`."""
+    trade = getattr(row, "trade_id", "")
+    return f"{row.source}, line {row.line}" + (f" (trade {trade})" if trade else "")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy for a name that is not known: the nearest one, or else the choices."""
+    names = {str(name).casefold(): str(name) for name in known}
+    near = difflib.get_close_matches(str(word).casefold(), names, n=1, cutoff=0.7)
+    if near:
+        return f'Did you mean "{names[near[0]]}"?'
+    choices = sorted(names.values())
+    return f"Use one of: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}." if choices else ""

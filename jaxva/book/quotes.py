@@ -1,0 +1,94 @@
+"""market.csv and fixings.csv."""
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book import cells
+from jaxva.book.errors import Faults, suggest
+from jaxva.book.settings import LAST_DATE, Settings
+from jaxva.book.table import Schema, Source, read_table
+from jaxva.book.tenors import parse_tenor, resolve
+
+PAR_KINDS = ("deposit", "ois", "swap")
+CURVE_KINDS = ("zero", "discount", *PAR_KINDS)
+CREDIT_KINDS = ("hazard", "cds")
+SPREAD_KINDS = ("funding_spread", "lending_spread", "liquidity_spread")
+_UNDATED = ("fx", "recovery", "spot")
+_RATE, _POSITIVE = (-0.2, 1.0), (1e-12, 1e12)
+RANGES = {
+    "zero": _RATE, "discount": (1e-12, 10.0), "deposit": _RATE, "ois": _RATE, "swap": _RATE, "fx": _POSITIVE,
+    "hazard": (0.0, 10.0), "cds": (0.0, 5.0), "recovery": (0.0, 0.999), "funding_spread": _RATE,
+    "lending_spread": _RATE, "liquidity_spread": _RATE, "swaption_vol": (0.0, 0.1), "fx_vol": (0.0, 5.0),
+    "spot": _POSITIVE, "forward": _POSITIVE, "vol": (0.0, 5.0),
+}  # fmt: skip
+
+MARKET = Schema(
+    "market",
+    {"kind": cells.choice(*RANGES), "name": cells.TEXT, "tenor": cells.CODE, "term": cells.CODE, "value": cells.RATE},
+    required=("kind", "name", "value"),
+)
+FIXINGS = Schema("fixings", {"index": cells.TEXT, "date": cells.DATE, "value": cells.RATE}, ("index", "date", "value"))
+
+
+def read_market(source: Source, settings: Settings) -> pd.DataFrame:
+    """The quotes in a fixed order, with `date`, the unadjusted date that each tenor names."""
+    faults = Faults()
+    table = read_table(source, MARKET, settings, faults)
+    dates = {tenor: resolve(tenor, settings.today) for tenor in table.tenor.unique()}
+    table["date"] = np.array([dates[tenor] for tenor in table.tenor], "datetime64[D]")
+    dated = ~table.kind.isin(_UNDATED)
+    future = (table.date > settings.today) & (table.date <= np.datetime64(LAST_DATE))
+    faults.rows(table, dated & ~future, lambda r: f'tenor "{r.tenor}" must be a tenor, such as 5Y, or a future date.')
+    faults.rows(table, ~dated & (table.tenor != ""), lambda r: f"{r.kind} takes no tenor. Leave it blank.")
+    _check_terms(table, faults)
+    low, high = (table.kind.map({kind: ends[end] for kind, ends in RANGES.items()}).astype(float) for end in (0, 1))
+    faults.rows(table, (table.value < low) | (table.value > high), _out_of_range)
+    length = table.term.map(lambda term: str(parse_tenor(term)))
+    repeated = table.assign(length=length).duplicated(["kind", "name", "date", "length"]) & (future | ~dated)
+    faults.rows(table, repeated, lambda r: f"{r.kind} {r.name} {r.tenor} is quoted twice. Keep one.")
+    _check_names(table, settings, faults)
+    faults.raise_any()
+    return table.sort_values(["kind", "name", "date", "term"], ignore_index=True)
+
+
+def _out_of_range(row) -> str:  # noqa: ANN001
+    low, high = RANGES[row.kind]
+    return f"{row.kind} {row.value:g} is outside {low:g} to {high:g}. Rates are decimals: write 0.035 for 3.5%."
+
+
+def _check_terms(table: pd.DataFrame, faults: Faults) -> None:
+    swaption = table.kind == "swaption_vol"
+    readable = table.term.map(lambda term: any(parse_tenor(term) or ())).astype(bool)
+    faults.rows(table, swaption & ~readable, lambda r: f'term "{r.term}" must be the length of the swap, such as 10Y.')
+    faults.rows(table, ~swaption & (table.term != ""), lambda r: f"{r.kind} takes no term. Leave it blank.")
+
+
+def _check_names(table: pd.DataFrame, settings: Settings, faults: Faults) -> None:
+    curves = {*settings.indices, *settings.discounting.values()}
+    needs_conventions = table.kind.isin((*PAR_KINDS, "swaption_vol"))
+    unknown = (table.kind.isin(CURVE_KINDS) & ~table.name.isin(curves)) | (
+        needs_conventions & ~table.name.isin(list(settings.indices))
+    )
+    faults.rows(table, unknown, lambda row: unknown_index(row.name, settings))
+    term = table.name.isin([name for name, index in settings.indices.items() if index.tenor])
+    faults.rows(table, (table.kind == "ois") & term, lambda r: f'{r.name} is a term index. Quote it as "swap".')
+    pair = table.name.str.fullmatch("[A-Z]{6}") & (table.name.str[:3] != table.name.str[3:])
+    not_a_pair = table.kind.isin(("fx", "fx_vol")) & ~pair
+    faults.rows(table, not_a_pair, lambda r: f'"{r.name}" is not a currency pair. Write it like EURUSD.')
+    mixed = (table.kind == "hazard") & table.name.isin(table.name[table.kind == "cds"])
+    faults.rows(table, mixed, lambda r: f"{r.name} has both hazard and cds quotes. Keep one kind.")
+
+
+def unknown_index(name: str, settings: Settings) -> str:
+    return f'index "{name}" is not known. {suggest(name, settings.indices)} Or define it under [index.{name}].'
+
+
+def read_fixings(source: Source, settings: Settings) -> pd.DataFrame:
+    faults = Faults()
+    table = read_table(source, FIXINGS, settings, faults).drop_duplicates(["index", "date", "value"])
+    faults.rows(table, ~table["index"].isin(list(settings.indices)), lambda row: unknown_index(row.index, settings))
+    faults.rows(table, ~table.value.between(*_RATE), lambda r: f"value {r.value:g} is not a decimal: 3.5% is 0.035.")
+    twice = table.duplicated(["index", "date"])
+    faults.rows(table, twice, lambda r: f"{r.index} has two different fixings for {r.date:%Y-%m-%d}. Keep one.")
+    faults.raise_any()
+    return table.sort_values(["index", "date"], ignore_index=True)

@@ -1,0 +1,52 @@
+"""The command line. Each module in `commands` is one command, named after it."""
+
+import importlib
+import os
+import pkgutil
+import sys
+import warnings
+from pathlib import Path
+
+import jax
+import typer
+
+from jaxva.book.errors import BookError, BookWarning
+from jaxva.cli import commands
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        help="A whole bank's XVA, and its derivative to every market quote.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name.replace("_", "-"))(
+            importlib.import_module(f"{commands.__name__}.{module.name}").command
+        )
+    return app
+
+
+def main() -> None:
+    _keep_compiled_code()
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, category, *where: (
+        print(f"Warning: {message}", file=sys.stderr)
+        if issubclass(category, BookWarning)
+        else show(message, category, *where)
+    )
+    try:
+        application()(prog_name="jaxva")
+    except BookError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+
+
+def _keep_compiled_code() -> None:
+    """In the user's cache folder, unless JAX has been told of another."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxva"
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)

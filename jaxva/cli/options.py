@@ -1,0 +1,12 @@
+"""The arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+BookPath = Annotated[Path, typer.Argument(metavar="BOOK", help="The book's folder.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that the results go to.")]
+Paths = Annotated[int | None, typer.Option(help="The number of paths, in place of the book's.")]
+Seed = Annotated[int | None, typer.Option(help="The random seed, in place of the book's.")]
+OUT = Path("out")

@@ -1,0 +1,8 @@
+"""The margin overlay."""
+
+from jaxva.engine.overlay import OverlayLayout
+from jaxva.engine.resolved import Resolved
+
+
+def lay_out_margin(resolved: Resolved) -> OverlayLayout | None:
+    return None

@@ -1,0 +1,62 @@
+"""How a further adjustment, such as margin or capital, joins the simulation."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from jaxtyping import Array, Float
+
+from jaxva.adjust.bank import Bank
+from jaxva.engine.today import Today
+from jaxva.simulate.intensity import Survival
+from jaxva.simulate.model import Covariance
+from jaxva.simulate.paths import Dynamics
+from jaxva.value.holdings import Holdings
+from jaxva.value.part import Scene
+
+
+class Shared(NamedTuple):
+    """What no path changes, in double precision."""
+
+    today: Today
+    sizes: Float[Array, " trade"]
+    holdings: Holdings
+    dynamics: Dynamics
+    covariance: Covariance
+
+
+class Moment(NamedTuple):
+    """One grid date on a block of paths, in that date's base currency. `bank` is that date's slice.
+
+    `exposure` is the value less the balance a margin period ago. `margin` is initial margin received, which is
+    taken off it; an overlay that sets it is seen by those that follow.
+    """
+
+    discount: Float[Array, "1 path"]
+    value: Float[Array, "set path"]
+    balance: Float[Array, "set path"]
+    exposure: Float[Array, "set path"]
+    counterparty: Survival
+    bank: Bank
+    margin: Float[Array, "set path"] | None = None
+
+
+class Reading(NamedTuple):
+    """One date's share of each metric, and its point on each profile."""
+
+    moment: Moment
+    metrics: dict[str, Float[Array, " set"]]
+    profiles: dict[str, Float[Array, " set"]]
+
+
+class Overlay(Protocol):
+    """A pytree. Its floating-point arrays are cast to the run's precision."""
+
+    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+        """Arrays with a leading axis of grid dates, and the function that reads one date's slice of them."""
+        ...
+
+
+class OverlayLayout(Protocol):
+    """A pytree of NumPy arrays, made on the host."""
+
+    def build(self, shared: Shared) -> Overlay: ...

@@ -1,0 +1,143 @@
+"""The host's plan of a run: every array of indices that the pure function needs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int, UInt32
+
+from jaxva.book.load import Book
+from jaxva.engine.capital import lay_out_capital
+from jaxva.engine.jumps import JumpLayout
+from jaxva.engine.margin import lay_out_margin
+from jaxva.engine.overlay import OverlayLayout
+from jaxva.engine.resolved import Resolved, resolve
+from jaxva.engine.sampling import Sampling, choose_sampling
+from jaxva.engine.today import MarketLayout
+from jaxva.products.agreements import InterestLayout, Structure, TermsLayout
+from jaxva.products.arrays import NONE, take
+from jaxva.products.drivers import name_keys
+from jaxva.products.timeline import Calls
+from jaxva.simulate.sobol import Bridge, build_bridge
+from jaxva.value.holdings import HoldingsLayout, lay_out_holdings
+from jaxva.value.panel import PanelLayout, lay_out_panel
+
+SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
+
+
+class CohortLayout(NamedTuple):
+    """The agreements from `start` to `stop`, which share their calls. `panel` values them between grid dates.
+
+    `memory` is how many earlier balances a margin period can reach back to. If `sticky`, a balance can outlive a date.
+    """
+
+    start: int
+    stop: int
+    memory: int
+    lagged: bool
+    sticky: bool
+    calls: Calls
+    terms: TermsLayout
+    panel: PanelLayout | None
+    jumps: JumpLayout
+
+
+class RandomCredit(NamedTuple):
+    """`nodes` is the size of the quadrature that keeps the curves. If `pooled`, some names share a driver."""
+
+    bank: bool
+    counterparties: bool
+    pooled: bool
+    nodes: int
+
+
+class Layout(NamedTuple):
+    market: MarketLayout
+    steps: Int[np.ndarray, " time"]
+    bridge: Bridge
+    holdings: HoldingsLayout
+    panel: PanelLayout
+    jumps: JumpLayout
+    cohorts: tuple[CohortLayout, ...]
+    structure: Structure
+    interest: InterestLayout | None
+    keys: UInt32[np.ndarray, " name"]
+    random: RandomCredit
+    trade_unit: Int[np.ndarray, " trade"]
+    overlays: tuple[OverlayLayout, ...]
+    precision: str
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    resolved: Resolved
+    layout: Layout
+    sampling: Sampling
+
+    @property
+    def values(self) -> Float[np.ndarray, " input"]:
+        return self.resolved.inputs.value.to_numpy(float)
+
+    @property
+    def sizes(self) -> Float[np.ndarray, " trade"]:
+        return np.ones(len(self.resolved.book.trades))
+
+
+def make_plan(book: Book, horizon: int = 0) -> Plan:
+    """Needs 64-bit mode. The grid passes day `horizon`, as well as every trade."""
+    resolved, simulation = resolve(book, horizon), book.settings.simulation
+    timeline, model, direct = resolved.timeline, resolved.today.model, simulation.method == "direct"
+    holdings = lay_out_holdings(resolved.portfolio, timeline.steps, model, direct)
+    count = len(resolved.agreements.table)
+
+    def panel(rows: np.ndarray, days: np.ndarray) -> PanelLayout:
+        return lay_out_panel(
+            resolved.portfolio, holdings, resolved.rows.only(rows), days, timeline.steps, model, direct
+        )
+
+    def cohort(own: np.ndarray, calls: Calls, terms: TermsLayout) -> CohortLayout:
+        start, slots = int(own[0]), calls.day.shape[1]
+        jumping = np.flatnonzero(np.isin(resolved.jumps.agreement, own))
+        jumps = take(resolved.jumps, jumping)
+        return CohortLayout(
+            start=start,
+            stop=start + len(own),
+            memory=max(int(calls.lag.max()) - slots, 1),
+            lagged=bool(calls.lag.any()),
+            sticky=terms.mta is not None or not calls.on_grid.all(),
+            calls=calls,
+            terms=terms,
+            panel=panel(np.concatenate([own, count + jumping]), calls.day.ravel()) if slots else None,
+            jumps=jumps._replace(agreement=jumps.agreement - start),
+        )
+
+    automatic = "float32" if count >= SINGLE_PRECISION_FROM else "float64"
+    cohorts = zip(resolved.cohorts, timeline.calls, resolved.terms, strict=True)
+    layout = Layout(
+        market=resolved.market,
+        steps=timeline.steps,
+        bridge=build_bridge(timeline.ahead, len(timeline.steps) - 1),
+        holdings=holdings,
+        panel=panel(np.arange(resolved.rows.count), timeline.grid),
+        jumps=resolved.jumps,
+        cohorts=tuple(cohort(rows.index.to_numpy(), calls, terms) for rows, calls, terms in cohorts),
+        structure=resolved.agreements.structure,
+        interest=resolved.interest,
+        keys=name_keys(resolved.names),
+        random=_random_credit(resolved),
+        trade_unit=resolved.agreements.structure.agreement_unit.group[resolved.agreement],
+        overlays=tuple(
+            overlay for make in (lay_out_margin, lay_out_capital) if (overlay := make(resolved)) is not None
+        ),
+        precision=automatic if simulation.precision == "auto" else simulation.precision,
+    )
+    return Plan(resolved, layout, choose_sampling(simulation, layout))
+
+
+def _random_credit(resolved: Resolved) -> RandomCredit:
+    names, values = resolved.market.model.names, resolved.today.values
+    random = names.volatility != NONE
+    time, pull = resolved.timeline.grid[-1] / 365, 2 * np.asarray(values)[names.mean_reversion[random]] + 1e-9
+    widest = (np.asarray(values)[names.volatility[random]] * np.sqrt(-np.expm1(-pull * time) / pull)).max(initial=0)
+    pooled = bool((random & (names.driver == NONE)).any())
+    return RandomCredit(bool(random[0]), bool(random[1:].any()), pooled, int(min(8 * np.ceil(2 + widest**2), 256)))

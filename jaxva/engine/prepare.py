@@ -1,0 +1,118 @@
+"""The second stage of the pure function: all the work that no path changes."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxva.adjust.bank import Spreads, build_spreads
+from jaxva.adjust.sums import steps_of, trapezoid
+from jaxva.engine.calls import Cohort, build_cohort
+from jaxva.engine.jumps import drift
+from jaxva.engine.overlay import Overlay, Shared
+from jaxva.engine.plan import Layout
+from jaxva.engine.today import Today
+from jaxva.market.numerics import pick, years
+from jaxva.products.agreements import Structure
+from jaxva.simulate.intensity import Intensity, Noise, build_noise
+from jaxva.simulate.model import covariance
+from jaxva.simulate.paths import Dynamics, build_dynamics
+from jaxva.simulate.sobol import Bridge
+from jaxva.value.holdings import build_holdings
+from jaxva.value.panel import Panel, build_panel, in_precision
+
+
+class Jumps(NamedTuple):
+    agreement: Int[Array, " jump"]
+    size: Float[Array, " jump"]
+    drift: Float[Array, "date jump"]
+
+
+class Prepared(NamedTuple):
+    """In the run's precision, but for the values today. `interest` weighs each date's balance for `colva`."""
+
+    npv: Float[Array, " trade"]
+    unit_npv: Float[Array, " unit"]
+    dynamics: Dynamics
+    bridge: Bridge
+    spare_drivers: int
+    gates: int
+    decisions: tuple[Any, ...]
+    step: Int[Array, " date"]
+    panel: Panel
+    jumps: Jumps
+    cohorts: tuple[Cohort, ...]
+    structure: Structure
+    bank: Intensity
+    counterparties: Intensity
+    loss_given_default: Float[Array, " set"]
+    spreads: Spreads
+    interest: Float[Array, "date agreement"] | None
+    overlays: tuple[Overlay, ...]
+
+
+def share(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Shared:
+    spread = covariance(today.model, jnp.asarray(layout.steps))
+    holdings = build_holdings(layout.holdings, sizes, today.curves, today.model, spread)
+    return Shared(today, sizes, holdings, build_dynamics(today.model, spread, today.curves.by_asset[0]), spread)
+
+
+def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
+    shared, structure, grid = share(today, sizes, layout), layout.structure, layout.market.grid
+    npv, jumps = shared.holdings.npv, layout.jumps
+    prepared = Prepared(
+        npv=npv,
+        unit_npv=jax.ops.segment_sum(npv, layout.trade_unit, structure.agreement_unit.count),
+        dynamics=shared.dynamics,
+        bridge=layout.bridge,
+        spare_drivers=int(layout.random.pooled),
+        gates=len(layout.holdings.gates.day),
+        decisions=shared.holdings.decisions,
+        step=jnp.asarray(layout.panel.step),
+        panel=build_panel(layout.panel, shared.holdings, shared.dynamics, shared.covariance, layout.precision),
+        jumps=Jumps(
+            jnp.asarray(jumps.agreement),
+            today.values[jumps.size],
+            drift(jumps, today.values, today.credit.hazard, grid, grid),
+        ),
+        cohorts=tuple(build_cohort(cohort, shared, layout) for cohort in layout.cohorts),
+        structure=structure,
+        bank=_intensity(today, layout, jnp.zeros(1, int), layout.random.bank, False),
+        counterparties=_intensity(
+            today, layout, structure.set_name, layout.random.counterparties, layout.random.pooled
+        ),
+        loss_given_default=1 - today.credit.recovery[structure.set_name],
+        spreads=build_spreads(today.credit),
+        interest=_interest(today, layout),
+        overlays=tuple(overlay.build(shared) for overlay in layout.overlays),
+    )
+    return in_precision(prepared, layout.precision)._replace(npv=npv, unit_npv=prepared.unit_npv)
+
+
+def _intensity(today: Today, layout: Layout, name: Any, random: bool, pooled: bool) -> Intensity:
+    hazard, key = steps_of(today.credit.hazard[name]), jnp.asarray(layout.keys)[name]
+    if not random:
+        return Intensity(hazard, None, key)
+    model, root = layout.market.model, today.model.root()
+    reversion, volatility, driver = (jnp.asarray(places)[name] for places in model.names)
+    pairs = pick(today.values, model.correlations.names) * model.correlations.signs[len(root) :]
+    shared = jax.scipy.linalg.solve_triangular(root, pairs[name].T, lower=True).T
+    loadings = jnp.where((driver >= 0)[:, None], root[driver], shared)
+    own = jnp.where(driver >= 0, 0, jnp.sqrt(jnp.maximum(1 - (shared**2).sum(axis=1), 1e-12))) if pooled else None
+    length = years(jnp.diff(layout.market.grid, append=layout.market.grid[-1] + 1))
+    steps = build_noise(
+        hazard, length, pick(today.values, reversion), pick(today.values, volatility), layout.random.nodes
+    )
+    return Intensity(hazard, Noise(*steps, loadings, own), key)
+
+
+def _interest(today: Today, layout: Layout) -> Float[Array, "date agreement"] | None:
+    if layout.interest is None:
+        return None
+    spread, index, discount = layout.interest
+    grid = layout.market.grid
+    curves = today.curves.by_index[:, grid]
+    return trapezoid(
+        steps_of(pick(today.values, spread)[:, None] * years(grid)[None] + curves[discount] - curves[index])
+    )

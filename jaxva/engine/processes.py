@@ -1,0 +1,41 @@
+"""Sharing batches between the processes that `jax.distributed` has joined."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from jaxva.book.errors import BookError
+from jaxva.engine.batch import Batch, from_bytes, to_bytes
+
+
+def _everyones(data: bytes) -> list[bytes]:
+    lengths = multihost_utils.process_allgather(np.array(len(data)))
+    padded = np.frombuffer(data.ljust(int(lengths.max()) + 1, b"\0"), np.uint8)
+    return [
+        row[:length].tobytes() for row, length in zip(multihost_utils.process_allgather(padded), lengths, strict=True)
+    ]
+
+
+def agree(identity: str, wanted: list[int]) -> list[int]:
+    """The batches that the first process wants, once all are seen to hold the same book."""
+    if jax.process_count() == 1:
+        return wanted
+    if len(set(_everyones(identity.encode()))) > 1:
+        raise BookError("The processes were given different books or settings. Give each the same.")
+    return list(_everyones(bytes(wanted))[0])
+
+
+def own_share(numbers: list[int]) -> list[int]:
+    return numbers[jax.process_index() :: jax.process_count()]
+
+
+def exchange(own: Iterator[Batch], count: int) -> Iterator[Batch]:
+    """All `count` batches in order, on every process, given each one's own share."""
+    if jax.process_count() == 1:
+        yield from own
+        return
+    for _ in range(0, count, jax.process_count()):
+        batch = next(own, None)
+        yield from (from_bytes(data) for data in _everyones(b"" if batch is None else to_bytes(batch)) if data)

@@ -1,0 +1,39 @@
+"""Potential future exposure, taken on the host: a sort inside XLA on a CPU is a hundred times slower."""
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import sparse
+
+from jaxva.engine.levels import Level
+
+
+class Quantiles:
+    """Of each netting set's exposure, and of the summed exposures under each name that has several sets."""
+
+    def __init__(self, levels: dict[str, Level], quantile: float) -> None:
+        self.quantile, sets = quantile, len(levels["book"].set)
+        pools: dict[tuple[int, ...], int] = {(own,): own for own in range(sets)}
+        self.column: dict[str, Int[np.ndarray, " name"]] = {}
+        for key, level in levels.items():
+            order = np.argsort(level.set, kind="stable")
+            members = np.split(order, np.searchsorted(level.set[order], np.arange(1, len(level.names))))
+            self.column[key] = np.array([pools.setdefault(tuple(own.tolist()), len(pools)) for own in members])
+        shared = list(pools)[sets:]
+        edges = np.cumsum([0, *map(len, shared)])
+        self.sums = sparse.csr_array(
+            (np.ones(edges[-1], np.float32), [own for pool in shared for own in pool], edges), (len(shared), sets)
+        )
+
+    def __call__(self, exposure: Float[np.ndarray, "date set path"]) -> Float[np.ndarray, "date column"]:
+        """The k-th of n sorted values stands for the quantile (k - 1/2) / n, which is unbiased for stratified paths."""
+        place = min(self.quantile * exposure.shape[2] - 0.5, exposure.shape[2] - 1.000001)
+        below, share = int(place), place % 1
+        dates = max(2**20 // exposure[0].size, 1)
+        found = []
+        for start in range(0, len(exposure), dates):
+            some = exposure[start : start + dates].transpose(1, 0, 2)
+            flat = some.reshape(len(some), -1)
+            values = np.concatenate([flat, self.sums @ flat]).reshape(-1, *some.shape[1:])
+            values.partition(below, axis=2)
+            found.append((1 - share) * values[..., below] + share * values[..., below + 1 :].min(axis=2))
+        return np.concatenate(found, axis=1).T.astype(float)

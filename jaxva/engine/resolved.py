@@ -1,0 +1,105 @@
+"""A book resolved into arrays and checked against today's market, before any choice of how to value it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jaxva.book.load import Book
+from jaxva.book.trades import agreement_of
+from jaxva.engine.jumps import JumpLayout, assign_rows
+from jaxva.engine.today import MarketLayout, Today, checked_today
+from jaxva.products.agreements import Agreements, InterestLayout, TermsLayout, arrange, lay_out_interest, lay_out_terms
+from jaxva.products.credit import credit_curves, lay_out_credit
+from jaxva.products.drivers import lay_out_model
+from jaxva.products.inputs import Inputs
+from jaxva.products.instruments import lay_out_curves
+from jaxva.products.portfolio import Portfolio, resolve_trades
+from jaxva.products.timeline import Timeline, lay_out_time
+from jaxva.products.universe import Universe, survey
+from jaxva.value.panel import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """`inputs` labels the vector of values. `names` are the bank and the counterparties, each with its credit curve.
+
+    `agreement` is each trade's, `cohorts` the runs of agreements that share their margin calls, and `today` holds
+    NumPy arrays. `notes` are for the user.
+    """
+
+    book: Book
+    universe: Universe
+    inputs: pd.DataFrame
+    names: dict[str, str]
+    agreements: Agreements
+    agreement: Int[np.ndarray, " trade"]
+    portfolio: Portfolio
+    rows: Rows
+    jumps: JumpLayout
+    cohorts: tuple[pd.DataFrame, ...]
+    terms: tuple[TermsLayout, ...]
+    interest: InterestLayout | None
+    timeline: Timeline
+    market: MarketLayout
+    today: Today
+    notes: tuple[str, ...]
+
+
+def resolve(book: Book, horizon: int = 0) -> Resolved:
+    """Make every check that needs no simulation. The grid passes day `horizon`, as well as every trade."""
+    universe, inputs, names = survey(book), Inputs(book.market), credit_curves(book)
+    model = lay_out_model(book, universe, list(names), inputs)
+    portfolio, agreements = resolve_trades(book, universe), arrange(book, list(names))
+    agreement = np.argsort(agreements.table.row.to_numpy())[agreement_of(book.trades, book.netting_sets)]
+    last = np.zeros(len(agreements.table), np.int32)
+    np.maximum.at(last, agreement, portfolio.last)
+    table = agreements.table.assign(last=last)
+    cohorts = tuple(rows for _, rows in table[table.cohort >= 0].groupby("cohort"))
+    horizon = max(horizon, int((last + table.mpor_days).max()))
+    timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), model.breaks)
+
+    credit = lay_out_credit(book, universe, names, agreements.funding_sets)
+    flows = portfolio.flows
+    reach = max(
+        days.max(initial=7) for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay)
+    )
+    market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, timeline.grid)
+    rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, inputs)
+    terms = tuple(lay_out_terms(cohort, book, universe, inputs) for cohort in cohorts)
+    interest = lay_out_interest(table, book, universe, inputs)
+    labelled = inputs.table()
+    today = checked_today(labelled.value.to_numpy(float), market, book)
+    return Resolved(
+        book=book,
+        universe=universe,
+        inputs=labelled,
+        names=names,
+        agreements=agreements,
+        agreement=agreement,
+        portfolio=portfolio,
+        rows=rows,
+        jumps=jumps,
+        cohorts=cohorts,
+        terms=terms,
+        interest=interest,
+        timeline=timeline,
+        market=market,
+        today=today,
+        notes=_notes(book, names, portfolio),
+    )
+
+
+def _notes(book: Book, names: dict[str, str], portfolio: Portfolio) -> tuple[str, ...]:
+    groups = {
+        "These names have no quotes and take a proxy curve": [
+            f"{n} ({curve})" for n, curve in names.items() if n != curve
+        ],
+        "These trades have matured and are worth 0": list(book.trades.trade_id[portfolio.last == 0]),
+    }
+    return tuple(
+        f"{what}: {', '.join(items[:20])}{f' and {len(items) - 20:,} more' if len(items) > 20 else ''}."
+        for what, items in groups.items()
+        if items
+    )

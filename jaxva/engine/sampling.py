@@ -1,0 +1,95 @@
+"""How the paths are cut into blocks and batches, within the memory budget."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxva.book.errors import BookError
+from jaxva.book.settings import Simulation
+from jaxva.value.direct import CHUNK, DirectLayout
+from jaxva.value.panel import PanelLayout
+from jaxva.value.splined import SPLINES
+
+MAX_BATCHES = 32
+_LARGEST_BLOCK, _SMALLEST_BLOCK = 512, 128
+_CELLS = 2**20  # rows times paths on one date, beyond which a block falls out of the processor's cache
+_QUANTILE_CELLS = 2.5e9  # exposures that are partitioned for `pfe`
+_PROCESS = 0.5e9  # bytes for Python, the libraries and the compiler
+
+
+class Sampling(NamedTuple):
+    """A block is one scramble of `size` paths. A batch is consecutive blocks, and the unit of all sharing and saving.
+
+    `pfe` comes from the first `quantile_blocks` of each batch. `memory` is the estimate in bytes.
+    """
+
+    seed: int
+    size: int
+    batches: tuple[range, ...]
+    quantile: float
+    quantile_blocks: int
+    memory: float
+
+    @property
+    def blocks(self) -> int:
+        return self.batches[-1].stop
+
+    @property
+    def paths(self) -> int:
+        return self.size * self.blocks
+
+
+def split(blocks: int, batches: int) -> tuple[range, ...]:
+    edges = np.linspace(0, blocks, min(blocks, batches) + 1).astype(int)
+    return tuple(range(*ends) for ends in pairwise(edges))
+
+
+def choose_sampling(simulation: Simulation, layout: Any) -> Sampling:
+    """Blocks are as large as leaves 16 of them, for the standard error, and fits the cache and the budget."""
+    paths, budget, (fixed, per_path) = simulation.paths, simulation.memory_gb * 1e9, _memory(layout)
+    tail = int(2 ** np.ceil(np.log2(4 / (1 - simulation.pfe_quantile))))
+    smallest = max(tail, _SMALLEST_BLOCK) if simulation.pfe_quantile > 0.95 else min(_SMALLEST_BLOCK, _power(paths / 4))
+    if 4 * smallest > paths:
+        raise BookError(f"pfe_quantile {simulation.pfe_quantile} needs at least {4 * smallest:,} paths. Raise paths.")
+    if fixed + per_path * smallest > budget:
+        raise BookError(
+            f"This run needs about {(fixed + per_path * smallest) / 1e9:.2f} GB, and memory_gb is {budget / 1e9:g}. "
+            "Raise it under [simulation], or use a coarser grid."
+        )
+    size = max(
+        _power(min(_LARGEST_BLOCK, paths / 16, _CELLS / layout.panel.rows, (budget - fixed) / per_path)), smallest
+    )
+    batches = split(-(-paths // size), MAX_BATCHES)
+    cells = size * len(batches) * layout.panel.rows * len(layout.panel.step)
+    quantile_blocks = max(int(_QUANTILE_CELLS // cells), 1)
+    return Sampling(simulation.seed, size, batches, simulation.pfe_quantile, quantile_blocks, fixed + per_path * size)
+
+
+def _power(limit: float) -> int:
+    return 2 ** int(np.log2(max(limit, 1)))
+
+
+def _memory(layout: Any) -> tuple[float, float]:
+    """Bytes that do not depend on the block, and bytes for each of its paths, with two blocks in flight."""
+    width = np.dtype(layout.precision).itemsize
+    panels = [layout.panel, *(cohort.panel for cohort in layout.cohorts if cohort.panel)]
+    weights, features = np.sum([_cells(panel) for panel in panels], axis=0)
+    indices = sum(leaf.nbytes for leaf in jax.tree.leaves(layout) if isinstance(leaf, np.ndarray))
+    model, rows, dates = layout.market.model, layout.panel.rows, len(layout.panel.step)
+    states = len(layout.steps) * 6 * (sum(model.member.shape) + len(model.correlations.drivers))
+    numbers = states + 2 * features + rows * (dates + 24) + 12 * len(layout.holdings.gates.day)
+    overlays = np.sum([getattr(overlay, "memory", (0, 0)) for overlay in layout.overlays] or [(0, 0)], axis=0)
+    fixed = _PROCESS + 3 * indices + weights * (8 + width) + MAX_BATCHES * 64 * rows * dates
+    return float(fixed + overlays[0]), float(2 * (width * numbers + overlays[1]))
+
+
+def _cells(panel: PanelLayout) -> tuple[int, int]:
+    """How many weights a panel has, and how many features on each path."""
+    if isinstance(panel.linear, DirectLayout):
+        return 0, 8 * CHUNK
+    blocks = [(own.lines, own.time.shape[1] + own.past.series.shape[1]) for own in panel.linear.assets]
+    blocks += [(panel.rows, SPLINES * len(panel.splined.features.asset))] if panel.splined else []
+    dates = len(panel.step)
+    return dates * sum(lines * width for lines, width in blocks), dates * sum(width for _, width in blocks)

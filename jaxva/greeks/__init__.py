@@ -1,0 +1,1 @@
+"""Derivatives of the pure function, and what is built on them."""

@@ -1,0 +1,1 @@
+"""Quotes to discount, projection and survival curves, by differentiable bootstraps."""

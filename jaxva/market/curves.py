@@ -1,0 +1,82 @@
+"""Discount, projection and forward curves, and today's prices of the assets."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxva.market.numerics import pick, solve, years
+from jaxva.products.flows import Flows
+from jaxva.products.instruments import CurveLayout, Pillars
+
+
+class Curves(eqx.Module):
+    """Log discount factors for every day. That of an equity or commodity is its dividend or convenience yield's.
+
+    `misfit` is by how much each curve quote is missed, which is nothing unless the bootstrap has failed.
+    """
+
+    spot: Float[Array, " asset"]
+    by_asset: Float[Array, "asset day"]
+    by_index: Float[Array, "curve day"]
+    misfit: Float[Array, " quote"]
+
+    def present_value(self, flows: Flows) -> Float[Array, " flow"]:
+        """In the base currency; `Flows` has the formula."""
+        rolled = self.by_asset[flows.account, flows.pay] - self.by_asset[flows.account, flows.maturity]
+        growth = self.by_index[flows.curve, flows.start] - self.by_index[flows.curve, flows.end]
+        return (
+            flows.amount
+            * self.spot[flows.asset]
+            * jnp.exp(self.by_asset[flows.asset, flows.maturity] + rolled + growth)
+        )
+
+
+def log_linear(pillars: Pillars, values: Float[Array, "curve pillar"], curve: Any, day: Any) -> Float[Array, "..."]:
+    """Linear through (0, 0) and each curve's pillars, and on beyond the last at the same slope."""
+    real = pillars.place >= 0
+    knots, levels = (jnp.pad(array, ((0, 0), (1, 0))) for array in (pillars.day, jnp.where(real, values, 0)))
+    passed = (real[curve] & (pillars.day[curve] < day[..., None])).sum(axis=-1)
+    left = jnp.clip(passed, 0, jnp.maximum(real.sum(axis=1)[curve] - 1, 0))
+    width = jnp.maximum(knots[curve, left + 1] - knots[curve, left], 1)
+    return levels[curve, left] + (levels[curve, left + 1] - levels[curve, left]) / width * (day - knots[curve, left])
+
+
+def build_curves(values: Float[Array, " input"], layout: CurveLayout) -> Curves:
+    """All rate curves are solved at once, so that a projection curve follows the curve that discounts it."""
+    quotes = values[layout.quote]
+    direct = jnp.where(
+        layout.is_discount, jnp.log(jnp.where(layout.is_discount, quotes, 1)), -quotes * years(layout.day)
+    )
+
+    def residual(unknown: Float[Array, " quote"]) -> Float[Array, " quote"]:
+        def worth(flows: Flows) -> Float[Array, " quote"]:
+            curve, day = (
+                jnp.stack([flows.asset, flows.curve, flows.curve]),
+                jnp.stack([flows.pay, flows.start, flows.end]),
+            )
+            discount, start, end = log_linear(layout.pillars, unknown[layout.pillars.place], curve, day)
+            return jax.ops.segment_sum(flows.amount * jnp.exp(discount + start - end), flows.trade, len(quotes))
+
+        return jnp.where(layout.is_par, worth(layout.floating) - quotes * worth(layout.annuity), unknown - direct)
+
+    bootstrapped = len(layout.annuity.pay) > 0
+    logs = solve(residual, direct) if bootstrapped else direct
+    by_index = _daily(layout.pillars, logs[layout.pillars.place], layout.horizon)
+    by_asset = by_index[layout.discounting]
+    if count := len(layout.underlying_spot):
+        forwards = layout.forwards
+        discount = log_linear(
+            layout.pillars, logs[layout.pillars.place], layout.discounting[-count:, None], forwards.day
+        )
+        yields = jnp.log(pick(values, forwards.place, 1.0) / values[layout.underlying_spot][:, None]) + discount
+        by_asset = by_asset.at[-count:].set(_daily(forwards, yields, layout.horizon))
+    spot = jnp.exp(layout.spot_powers @ jnp.log(values[layout.spot_quotes]))
+    return Curves(spot, by_asset, by_index, residual(logs) if bootstrapped else jnp.zeros_like(logs))
+
+
+def _daily(pillars: Pillars, values: Float[Array, "curve pillar"], horizon: int) -> Float[Array, "curve day"]:
+    curve: Int[Array, "curve 1"] = jnp.arange(len(values))[:, None]
+    return log_linear(pillars, values, curve, jnp.arange(horizon + 1)[None, :])

@@ -1,0 +1,1 @@
+"""Contracts resolved against calendars into flat arrays. All date work ends here."""

@@ -1,0 +1,64 @@
+"""What the past has already settled of a floating coupon."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxva.book.errors import BookError
+from jaxva.book.indices import Index
+from jaxva.book.tenors import Dates
+from jaxva.products.calendars import adjust, advance, business_days
+
+
+class Fixings:
+    """One index's published rates. Today's is used when it is there, and forecast when it is not."""
+
+    def __init__(self, name: str, index: Index, table: pd.DataFrame, today: np.datetime64) -> None:
+        self.name, self.index, self.today = name, index, today
+        own = table[(table["index"] == name) & (table.date <= today)]
+        self.rates = pd.Series(own.value.to_numpy(), own.date.to_numpy().astype("datetime64[D]").astype(int))
+        published = today.astype(int) in self.rates.index
+        self.unknown_from = adjust(today + int(published), index.calendar, "following")
+
+    def term(self, dates: Dates, trades: np.ndarray) -> Float[np.ndarray, " coupon"]:
+        """The rate fixed on each date, which is before `unknown_from`."""
+        rates = self._on(dates)
+        if np.isnan(rates).any():
+            first = np.flatnonzero(np.isnan(rates))[np.argmin(dates[np.isnan(rates)])]
+            raise self._missing(np.unique(dates[np.isnan(rates)]), trades[first])
+        return rates
+
+    def growth(self, start: Dates, end: Dates, trades: np.ndarray) -> Float[np.ndarray, " coupon"]:
+        """What a unit has grown to over the part of each period that has fixed, compounded daily."""
+        start, end = np.minimum(start, self.unknown_from), np.minimum(end, self.unknown_from)
+        if not (start < end).any():
+            return np.ones(len(start))
+        calendar = self.index.calendar
+        days = np.arange(adjust(start.min(), calendar, "preceding"), advance(self.unknown_from, 1, calendar))
+        days = days[np.is_busday(days, busdaycal=business_days(calendar))]
+        rates = self._on(days)
+        first, last = np.searchsorted(days, start, side="right") - 1, np.searchsorted(days, end)
+        self._refuse_gaps(days, np.isnan(rates), first, np.where(start < end, last, first), trades)
+        daily = np.nan_to_num(rates) / (360 if self.index.day_count == "Act/360" else 365)
+        total = np.concatenate([[0], np.cumsum(np.log1p(daily[:-1] * np.diff(days).astype(int)))])
+
+        def accrued(dates: Dates) -> np.ndarray:
+            day = np.searchsorted(days, dates, side="right") - 1
+            return total[day] + np.log1p(daily[day] * (dates - days[day]).astype(int))
+
+        return np.exp(accrued(end) - accrued(start))
+
+    def _on(self, dates: Dates) -> np.ndarray:
+        return self.rates.reindex(dates.astype(int)).to_numpy()
+
+    def _refuse_gaps(
+        self, days: Dates, gap: np.ndarray, first: np.ndarray, last: np.ndarray, trades: np.ndarray
+    ) -> None:
+        users = np.cumsum(np.bincount(first, minlength=len(days) + 1) - np.bincount(last, minlength=len(days) + 1))
+        needed = np.flatnonzero(gap & (users[:-1] > 0))
+        if len(needed):
+            raise self._missing(days[needed], trades[np.argmax((first <= needed[0]) & (needed[0] < last))])
+
+    def _missing(self, dates: Dates, trade: str) -> BookError:
+        more = f" (and {len(dates) - 1} more dates, up to {dates[-1]})" if len(dates) > 1 else ""
+        return BookError(f"fixings.csv: {self.name} has no fixing for {dates[0]}, which trade {trade} needs{more}.")

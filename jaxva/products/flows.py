@@ -1,0 +1,74 @@
+"""The resolved form of every trade: flows, and the exercise decisions that some of them wait on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxva.products.arrays import NONE
+
+BLACK, SWAPTION, BERMUDAN = range(3)
+
+
+class Flows(NamedTuple):
+    """Each row is a bond of `asset` that matures on day `maturity`, and leaves the netting set on day `pay`.
+
+    From maturity to payment the proceeds roll in the bank account of the currency `account`, which is how an
+    overnight coupon accrues. With a `fixing` day they earn the term rate seen on that day instead.
+    Today a row is worth
+
+        amount · spot(asset) · P_asset(maturity) · P_account(pay) / P_account(maturity) · P_curve(start) / P_curve(end)
+
+    whose last factor is the growth of the index. Days count from the valuation date. A row with a `gate` is
+    received only on exercise.
+    """
+
+    trade: Int[np.ndarray, " flow"]
+    asset: Int[np.ndarray, " flow"]
+    amount: Float[np.ndarray, " flow"]
+    pay: Int[np.ndarray, " flow"]
+    maturity: Int[np.ndarray, " flow"]
+    account: Int[np.ndarray, " flow"]
+    curve: Int[np.ndarray, " flow"]
+    start: Int[np.ndarray, " flow"]
+    end: Int[np.ndarray, " flow"]
+    fixing: Int[np.ndarray, " flow"]
+    gate: Int[np.ndarray, " flow"]
+
+
+class Gates(NamedTuple):
+    """One row for each exercise date. A trade's gates are consecutive from `first`, in order of `day`.
+
+    Exercising enters the flows of that gate and of the trade's later ones. `sign` is +1 where the bank holds the
+    right, and the flows are the holder's. A BLACK gate has exactly two flows, of opposite signs, and only the
+    first may mature before the expiry. `asset` is the currency of the payoff.
+    """
+
+    trade: Int[np.ndarray, " gate"]
+    day: Int[np.ndarray, " gate"]
+    first: Int[np.ndarray, " gate"]
+    style: Int[np.ndarray, " gate"]
+    asset: Int[np.ndarray, " gate"]
+    sign: Float[np.ndarray, " gate"]
+    physical: Bool[np.ndarray, " gate"]
+
+
+def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Flows:
+    """Plain payments, but for the fields of `Flows` that `rest` gives. Scalars are broadcast."""
+    plain = {"maturity": pay, "account": asset, "curve": 0, "start": 0, "end": 0, "fixing": NONE, "gate": NONE}
+    given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay} | plain | rest
+    return Flows(**_columns(given, len(trade), {"amount": float}))
+
+
+def make_gates(trade: Any, day: Any, style: Any, asset: Any, sign: Any, physical: Any, first: Any = None) -> Gates:
+    first = np.arange(len(trade)) if first is None else first
+    given = dict(zip(Gates._fields, (trade, day, first, style, asset, sign, physical), strict=True))
+    return Gates(**_columns(given, len(trade), {"sign": float, "physical": bool}))
+
+
+def _columns(given: dict[str, Any], length: int, types: dict[str, type]) -> dict[str, np.ndarray]:
+    return {name: np.broadcast_to(value, length).astype(types.get(name, np.int32)) for name, value in given.items()}
+
+
+NO_FLOWS = make_flows([], 0, 0, 0)
+NO_GATES = make_gates([], 0, 0, 0, 0, False)

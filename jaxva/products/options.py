@@ -1,0 +1,91 @@
+"""Options: flows that wait behind exercise dates."""
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book.errors import Faults
+from jaxva.book.load import Book
+from jaxva.products.arrays import NONE, join, take
+from jaxva.products.flows import BERMUDAN, BLACK, SWAPTION, Flows, Gates, make_gates
+from jaxva.products.legs import leg_of, resolve_legs
+from jaxva.products.linear import delivery, direction, fx_exchange, swap_legs
+from jaxva.products.universe import Universe
+
+_DAYS = 2**17  # more than any book spans, so that trade · _DAYS + day sorts by trade and then by day
+_CONVENTIONS = ("frequency", "day_count", "calendar")
+
+
+def swaption(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+    """Each coupon waits behind the last exercise date on or before its start. Past dates have lapsed."""
+    expiries = trades.expiry.str.split().explode()
+    day = universe.days(expiries.to_numpy(str))
+    owner, day = expiries.index.to_numpy()[day >= 0], day[day >= 0]
+    rows = trades.loc[owner]
+    first = np.searchsorted(owner, owner)
+    style = np.where(np.searchsorted(owner, owner, side="right") - first > 1, BERMUDAN, SWAPTION)
+    gates = make_gates(
+        owner, day, style, universe.asset(rows.currency), direction(rows), rows.settlement == "physical", first
+    )
+
+    legs = swap_legs(trades, np.where(trades.option == "receiver", 1.0, -1.0))
+    flows, begins, _ = resolve_legs(legs, book, universe, unstarted=True)
+    gate = np.searchsorted(owner * _DAYS + day, flows.trade.astype(np.int64) * _DAYS + begins, side="right") - 1
+    flows = take(flows._replace(gate=gate.astype(np.int32)), (gate >= 0) & (owner[gate] == flows.trade))
+
+    faults = Faults()
+    last = np.searchsorted(owner, trades.index, side="right") - 1
+    late = ~np.isin(last, flows.gate)
+    faults.rows(trades, late, lambda r: f"no coupon starts on or after expiry {r.expiry[-10:]}. Give an earlier date.")
+    faults.raise_any()
+    return flows, gates
+
+
+def cap_or_floor(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+    """An option on each coupon less its strike, exercised when the rate is known: in arrears for an overnight one.
+
+    The one leg takes the conventions of either column, `frequency2` before `frequency`.
+    """
+    terms = {name: trades[name] for name in ("currency", "notional", "index", "gearing")}
+    terms |= {name: trades[f"{name}2"].where(trades[f"{name}2"] != "", trades[name]) for name in _CONVENTIONS}
+    terms |= {"spread": trades.spread.fillna(0) - trades.rate, "pay_lag": trades.pay_lag2.fillna(trades.pay_lag)}
+    flows, _, coupon = resolve_legs(
+        leg_of(trades, "2", np.where(trades.type == "cap", 1.0, -1.0), **terms), book, universe
+    )
+    held = pd.Series(direction(trades), trades.index)
+    alone = np.bincount(coupon, minlength=1)[coupon] == 1
+    known = take(flows, alone)
+    known = known._replace(amount=held[known.trade].to_numpy() * np.maximum(known.amount, 0))
+    pairs = take(flows, np.flatnonzero(~alone)[np.argsort(coupon[~alone], kind="stable")])
+    growing, back = take(pairs, slice(0, None, 2)), take(pairs, slice(1, None, 2))
+    faults = Faults()
+    always = trades.index.isin(growing.trade[growing.amount * back.amount >= 0])
+    faults.rows(trades, always, "the strike is below any rate that the index can reach. Book it as a swap.")
+    faults.raise_any()
+    day = np.where(growing.fixing == NONE, growing.end, growing.fixing)
+    return _black(
+        [growing, back], make_gates(growing.trade, day, BLACK, growing.asset, held[growing.trade], True), known
+    )
+
+
+def fx_option(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+    legs = fx_exchange(trades, np.where(trades.option == "call", 1.0, -1.0), trades.expiry.to_numpy(str), universe)
+    return _cash_settled(legs, trades)
+
+
+def option(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+    return _cash_settled(delivery(trades, np.where(trades.option == "call", 1.0, -1.0), universe), trades)
+
+
+def _cash_settled(legs: list[Flows], trades: pd.DataFrame) -> tuple[Flows, Gates]:
+    live = legs[1].pay > 0
+    gates = make_gates(
+        trades.index[live], legs[1].pay[live], BLACK, legs[1].asset[live], direction(trades)[live], False
+    )
+    return _black([take(leg, live) for leg in legs], gates)
+
+
+def _black(legs: list[Flows], gates: Gates, *certain: Flows) -> tuple[Flows, Gates]:
+    return join([*(leg._replace(gate=gates.first) for leg in legs), *certain]), gates
+
+
+OPTIONS = {"swaption": swaption, "cap": cap_or_floor, "floor": cap_or_floor, "fx_option": fx_option, "option": option}

@@ -1,0 +1,42 @@
+"""All of a book's trades in resolved form."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxva.book.errors import Faults
+from jaxva.book.load import Book
+from jaxva.products.arrays import NONE, join, take
+from jaxva.products.flows import NO_FLOWS, NO_GATES, Flows, Gates
+from jaxva.products.linear import LINEAR
+from jaxva.products.options import OPTIONS
+from jaxva.products.universe import Universe
+
+
+class Portfolio(NamedTuple):
+    """`last` is the day on which each trade makes its last payment, 0 for one that has matured."""
+
+    flows: Flows
+    gates: Gates
+    last: Int[np.ndarray, " trade"]
+
+
+def resolve_trades(book: Book, universe: Universe) -> Portfolio:
+    faults, all_flows, all_gates, count = Faults(), [NO_FLOWS], [NO_GATES], 0
+    for name, trades in book.trades.groupby("type"):
+        if name in LINEAR:
+            all_flows.append(faults.attempt(LINEAR[str(name)], trades, book, universe))
+        elif made := faults.attempt(OPTIONS[str(name)], trades, book, universe):
+            flows, gates = made
+            all_flows.append(flows._replace(gate=np.where(flows.gate == NONE, NONE, flows.gate + count)))
+            all_gates.append(gates._replace(first=gates.first + count))
+            count += len(gates.day)
+    faults.raise_any()
+    flows, gates = join(all_flows), join(all_gates)
+    flows = take(flows, flows.pay > 0)
+    last = np.zeros(len(book.trades), np.int32)
+    delivered = np.append(gates.physical, True)[flows.gate]
+    np.maximum.at(last, flows.trade[delivered], flows.pay[delivered])
+    np.maximum.at(last, gates.trade, gates.day)
+    return Portfolio(flows, gates, last)

@@ -1,0 +1,117 @@
+"""The assets and curves that a book's market and model describe, and their places in the arrays."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jaxva.book.errors import Faults, suggest
+from jaxva.book.load import Book
+from jaxva.book.quotes import CURVE_KINDS
+from jaxva.book.tenors import days_from
+
+Route = tuple[tuple[str, int], ...]  # the pairs, each to the power ±1, whose product prices a currency in the base
+
+
+@dataclass(frozen=True)
+class Universe:
+    """Assets are the currencies, the base one first, and then the equities and commodities.
+
+    Whatever is both quoted and modelled is here, traded or not, so that the paths do not depend on the trades.
+    """
+
+    today: np.datetime64
+    currencies: tuple[str, ...]
+    underlyings: Mapping[str, str]  # name: its currency
+    curves: tuple[str, ...]
+    quoted: Mapping[str, Route]
+    modelled: Mapping[str, Route]
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return (*self.currencies, *self.underlyings)
+
+    def asset(self, names: Any) -> Int[np.ndarray, " row"]:
+        return pd.Index(self.assets).get_indexer(names)
+
+    def days(self, dates: Any) -> Int[np.ndarray, " row"]:
+        return days_from(self.today, dates)
+
+
+def routes(pairs: Iterable[str], base: str) -> dict[str, Route]:
+    """The shortest chain of pairs from each currency to the base."""
+    found: dict[str, Route] = {base: ()}
+    queue = [base]
+    for known in queue:
+        for pair in sorted(pairs):
+            for near, far, power in ((pair[3:], pair[:3], 1), (pair[:3], pair[3:], -1)):
+                if near == known and far not in found:
+                    found[far] = (*found[known], (pair, power))
+                    queue.append(far)
+    return found
+
+
+def modelled_pairs(book: Book) -> list[str]:
+    fx = book.market.name[book.market.kind == "fx"]
+    codes = {*book.settings.discounting, *fx.str[:3], *fx.str[3:]}
+    return [name for name in book.settings.models if name[:3] in codes and name[3:] in codes]
+
+
+def survey(book: Book) -> Universe:
+    """Find what can be simulated, and refuse a book that needs more."""
+    settings, market, faults = book.settings, book.market, Faults()
+    base = settings.base_currency
+    curves = tuple(sorted(set(market.name[market.kind.isin(CURVE_KINDS)])))
+    quoted, modelled = routes(list(market.name[market.kind == "fx"]), base), routes(modelled_pairs(book), base)
+
+    def lacks(currency: str) -> list[str]:
+        curve = settings.discounting.get(currency)
+        wants = {
+            f"{currency} has no discount curve. Name one under [discounting] in book.toml.": curve is None,
+            f"{currency} is discounted on {curve}, which has no quotes. Add them.": curve and curve not in curves,
+            f"{currency} has no fx quote that leads to {base}. Add one to the market.": currency not in quoted,
+            f"{currency} has no model. Add [model.{currency}] to book.toml.": currency not in settings.models,
+            f"{currency} has no FX model. Add [model.{currency}{base}] to book.toml.": currency not in modelled,
+        }
+        return [message for message, wanted in wants.items() if wanted]
+
+    for message in lacks(base):
+        faults.add(f"book.toml: the base currency {message}")
+    users = ((book.trades, "currency"), (book.trades, "currency2"), (book.netting_sets, "collateral_currency"))
+    for table, column in users:
+        for currency in sorted(set(table[column]) - {"", base}):
+            for message in lacks(currency):
+                faults.rows(table[table[column] == currency].head(1), slice(None), message)
+    for table, column in ((book.trades, "index"), (book.trades, "index2"), (book.netting_sets, "collateral_index")):
+        first = table.drop_duplicates(column)
+        absent = ~first[column].isin(["", *curves])
+        faults.rows(first, absent, lambda r, c=column: f"{getattr(r, c)} has no quotes. Add its curve to the market.")
+    currencies = (base, *(currency for currency in sorted(quoted) if currency != base and not lacks(currency)))
+    underlyings = _underlyings(book, currencies, faults)
+    faults.raise_any()
+    return Universe(settings.today, currencies, underlyings, curves, quoted, modelled)
+
+
+def _underlyings(book: Book, currencies: tuple[str, ...], faults: Faults) -> dict[str, str]:
+    """An underlying's currency is that of its model, or else of its trades, or else the base."""
+    models, trades = book.settings.models, book.trades[book.trades.underlying != ""]
+    spots = sorted(set(book.market.name[book.market.kind == "spot"]))
+    traded = trades.groupby("underlying").currency.first()
+    found = {name: models[name].currency or traded.get(name, currencies[0]) for name in spots if name in models}
+    first = trades.drop_duplicates("underlying")
+    unquoted, unmodelled = ~first.underlying.isin(spots), ~first.underlying.isin(list(models))
+    faults.rows(first, unquoted, lambda r: f'"{r.underlying}" has no spot quote. {suggest(r.underlying, spots)}')
+    faults.rows(
+        first, unmodelled, lambda r: f"{r.underlying} has no volatility. Add [model.{r.underlying}] to book.toml."
+    )
+    other = trades.underlying.isin(list(found)) & (trades.underlying.map(found) != trades.currency)
+    faults.rows(
+        trades, other, lambda r: f"{r.underlying} is quoted in {found[r.underlying]}. Quantos are not supported."
+    )
+    for name, currency in found.items():
+        if currency not in currencies and name not in traded:
+            faults.add(f"book.toml: [model.{name}] currency {currency} needs a curve, an fx quote and models.")
+    return found

@@ -1,0 +1,1 @@
+"""Least squares on paths: Longstaff-Schwartz and its augmented compression."""

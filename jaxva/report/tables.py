@@ -1,0 +1,77 @@
+"""A run's sums as tidy tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxva.engine.block import Tally
+from jaxva.engine.driver import Outcome
+from jaxva.engine.levels import Level, levels_of, mean_and_error
+from jaxva.engine.plan import Plan
+
+_FIRST = ("ucva", "ftdcva", "cva_cl", "dva", "udva", "fca", "fba", "sfva", "fva", "fda", "epe", "ene", "ee", "pfe")
+_DUST = 1e-12  # less than this is the trace that margin calls leave for the derivatives' sake
+
+
+def in_order(names: Any) -> list[str]:
+    return sorted(names, key=lambda name: (_FIRST.index(name) if name in _FIRST else len(_FIRST), name))
+
+
+def swept(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) < _DUST, 0.0, values)
+
+
+def stacked(tallies: Sequence[Tally]) -> Tally:
+    return jax.tree.map(lambda *batches: np.stack(batches), *tallies)
+
+
+def metrics_at(level: Level, tally: Tally) -> Iterator[tuple[str, np.ndarray]]:
+    """Each metric that exists at a level, by name there."""
+    for metric in in_order([*tally.units, *tally.funding]):
+        if metric in tally.units:
+            yield metric, level.add(level.unit, np.asarray(tally.units[metric]))
+        elif level.funding is not None:
+            yield metric, level.add(level.funding, np.asarray(tally.funding[metric]))
+
+
+def xva_table(levels: Mapping[str, Level], batches: Tally, weights: Sequence[int]) -> pd.DataFrame:
+    """`batches` has a leading axis of independent batches, of the sizes in `weights`."""
+    frames = []
+    for key, level in levels.items():
+        metrics = {metric: samples for metric, samples in metrics_at(level, batches) if metric != "npv"}
+        value, error = mean_and_error(np.stack(list(metrics.values()), axis=-1), weights)
+        rows = pd.MultiIndex.from_product([[key], level.names, list(metrics)], names=["level", "name", "metric"])
+        frames.append(pd.DataFrame({"value": swept(value.ravel()), "stderr": swept(error.ravel())}, rows))
+    return pd.concat(frames).reset_index()
+
+
+def by_date(key: str, names: list[str], dates: np.ndarray, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """`columns` are by date and name."""
+    rows = pd.MultiIndex.from_product([[key], names, dates], names=["level", "name", "date"])
+    return pd.DataFrame({name: swept(columns[name].T.ravel()) for name in in_order(columns)}, rows).reset_index()
+
+
+def run_tables(plan: Plan, outcome: Outcome) -> dict[str, pd.DataFrame]:
+    resolved, weights = plan.resolved, [len(blocks) for blocks in plan.sampling.batches]
+    levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.grid
+    batches = stacked([batch.tally for batch in outcome.batches])
+    profiles = {name: np.average(values, axis=0, weights=weights) for name, values in batches.profiles.items()}
+    pfe = np.mean([batch.pfe for batch in outcome.batches], axis=0)
+    exposure = [
+        by_date(
+            key,
+            level.names,
+            dates,
+            {name: level.add(level.set, values) for name, values in profiles.items() if not name.startswith("funding_")}
+            | {"pfe": pfe[:, outcome.quantiles.column[key]]},
+        )
+        for key, level in levels.items()
+    ]
+    return {
+        "npv": resolved.book.trades[["trade_id", "netting_set"]].assign(npv=outcome.npv),
+        "xva": xva_table(levels, batches, weights),
+        "exposure": pd.concat(exposure, ignore_index=True),
+    }

@@ -1,0 +1,1 @@
+"""The cross-asset model: random numbers to states, discount factors and defaults."""

@@ -1,0 +1,143 @@
+"""Default intensities: each name's curve times a lognormal factor that keeps the curve's survival probabilities.
+
+Over the step to grid date k, λ = λ_curve · exp(level_k + z_k), with dz = -a z dt + σ dW (Black and Karasinski, 1991).
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, UInt32
+
+from jaxva.market.numerics import decay_ratio
+from jaxva.simulate.sobol import Stream
+
+_NEWTON_STEPS = 10
+
+
+class Noise(eqx.Module):
+    """The random part, for the step that follows each date. `own` loads on what a name shares with no other."""
+
+    decay: Float[Array, "date name"]
+    scale: Float[Array, "date name"]
+    level: Float[Array, "date name"]
+    loadings: Float[Array, "name driver"]
+    own: Float[Array, " name"] | None
+
+
+class Intensity(eqx.Module):
+    """`hazard` is the curve's integral over the step that follows each date, and 0 after the last."""
+
+    hazard: Float[Array, "date name"]
+    noise: Noise | None
+    key: UInt32[Array, " name"]
+
+
+class Survival(NamedTuple):
+    """On a grid date. The path axis has length 1 where credit is not random.
+
+    `weight` is the date's share, by the trapezoid rule, of an integral against -dQ. `stress` is the log of the
+    intensity over its curve's, and `multiple` that ratio over the step to come.
+    """
+
+    alive: Float[Array, "name path"]
+    weight: Float[Array, "name path"]
+    stress: Float[Array, "name path"]
+    multiple: Float[Array, "name path"]
+
+
+def build_noise(
+    hazard: Float[Array, "date name"],
+    length: Float[Array, " date"],
+    mean_reversion: Float[Array, " name"],
+    volatility: Float[Array, " name"],
+    nodes: int,
+) -> tuple[Array, Array, Array]:
+    """`decay`, `scale` and `level` for `Noise`. `length` is that of the step after each date."""
+    pull, time = length[:, None] * mean_reversion[None], jnp.cumsum(length)[:, None]
+    deviation = jnp.sqrt(time * decay_ratio(2 * time * mean_reversion[None]))
+    memory = jnp.exp(-pull) * jnp.pad(deviation[:-1], ((1, 0), (0, 0))) / deviation
+    level = _levels(hazard, volatility[None] * deviation, memory, nodes)
+    return jnp.exp(-pull), volatility[None] * jnp.sqrt(length[:, None] * decay_ratio(2 * pull)), level
+
+
+def _levels(hazard: Array, deviation: Array, memory: Array, nodes: int) -> Float[Array, "date name"]:
+    """Forward induction on Gauss-Hermite nodes.
+
+    Survival given z is carried from date to date in Hermite polynomials, in which the step of an
+    Ornstein-Uhlenbeck process only scales the n-th coefficient by the n-th power of its autocorrelation.
+    """
+    order = np.arange(nodes)
+    points, basis = np.linalg.eigh(np.diag(np.sqrt(order[1:]), 1), "U")
+    basis = basis * np.where(basis[0] < 0, -1, 1)
+    root = basis[:1]
+
+    def step(alive: Float[Array, "name node"], given: Any) -> tuple[Array, Array]:
+        hazard, deviation, memory = (column[:, None] for column in given)
+        powers = jnp.where(order[None] == 0, 1, jnp.maximum(memory, 1e-100) ** order[None])
+        alive = (alive @ basis.T * powers) @ basis
+        density = jnp.maximum(alive, 0) * root
+        density /= density.sum(axis=1, keepdims=True)
+
+        def newton(level: Array, _: None) -> tuple[Array, None]:
+            multiple = jnp.exp(jnp.minimum(level + deviation * points[None], 50))
+            lost = (density * multiple * decay_ratio(hazard * multiple)).sum(axis=1, keepdims=True)
+            slope = (density * multiple * jnp.exp(-hazard * multiple)).sum(axis=1, keepdims=True) / lost
+            return level - jnp.log(lost / decay_ratio(hazard)) / jax.lax.stop_gradient(jnp.maximum(slope, 1e-9)), None
+
+        # One more step from the root, which is held still, has the root's derivative.
+        level = jax.lax.stop_gradient(jax.lax.scan(newton, -(deviation**2) / 2, length=_NEWTON_STEPS)[0])
+        level = newton(level, None)[0]
+        return alive * jnp.exp(hazard * (1 - jnp.exp(jnp.minimum(level + deviation * points[None], 50)))), level[:, 0]
+
+    start = jnp.broadcast_to(root, (hazard.shape[1], nodes))
+    return jax.lax.scan(jax.checkpoint(step), start, (hazard, deviation, memory))[1]  # pyright: ignore
+
+
+def survival_steps(
+    intensity: Intensity, normals: Float[Array, "date driver path"], numbers: Stream
+) -> tuple[Any, Any, Any]:
+    """The first state, the inputs by date, and the step (state, input) -> (state, Survival), for a scan.
+
+    `normals` drive the step after each date. Names with noise of their own all read the last driver, each on
+    another path, which makes them independent on any one path at the price of a copy.
+    """
+    noise, (_, count), paths = intensity.noise, intensity.hazard.shape, normals.shape[2]
+    zero = jnp.zeros((count, 1 if noise is None else paths), intensity.hazard.dtype)
+
+    def advance(alive: Array, before: Array, hazard: Array, multiple: Array, stress: Array) -> tuple[Any, Survival]:
+        after = -alive * jnp.expm1(-hazard[:, None] * multiple)
+        return (alive - after, after), Survival(alive, (before + after) / 2, stress, multiple)
+
+    if noise is None:
+        return (zero + 1, zero), intensity.hazard, lambda state, hazard: advance(*state, hazard, zero + 1, zero)
+
+    shuffled = normals[:, -1, jnp.argsort(numbers.hashed(jnp.arange(paths) + 2**31))]
+    pool = jnp.concatenate([shuffled, shuffled, -shuffled, -shuffled], axis=1)
+    chosen = numbers.hashed(~intensity.key)
+    shift = (chosen % paths + (chosen >> 31) * (2 * paths)).astype(jnp.int32)
+
+    def step(state: Any, given: Any) -> tuple[Any, Survival]:
+        (z, *survival), (hazard, decay, scale, level, level_now, drivers, pool) = state, given
+        shock = noise.loadings @ drivers[: noise.loadings.shape[1]]
+        if noise.own is not None:
+            shock += noise.own[:, None] * jax.vmap(lambda start: jax.lax.dynamic_slice(pool, (start,), (paths,)))(shift)
+        moved = decay[:, None] * z + scale[:, None] * shock
+        survival, now = advance(
+            *survival, hazard, jnp.exp(jnp.minimum(moved + level[:, None], 50)), z + level_now[:, None]
+        )
+        return (moved, *survival), now
+
+    level_now = jnp.pad(noise.level[:-1], ((1, 0), (0, 0)))
+    return (
+        (zero, zero + 1, zero),
+        (intensity.hazard, noise.decay, noise.scale, noise.level, level_now, normals, pool),
+        step,
+    )
+
+
+def default_thresholds(intensity: Intensity, numbers: Stream) -> Float[Array, "name path"]:
+    """A name is alive for as long as its survival probability stays above this uniform number."""
+    return numbers.uniforms(intensity.key | np.uint32(2**31)).astype(intensity.hazard.dtype)

@@ -1,0 +1,183 @@
+"""A block of paths of the model, on the simulated days and between them."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.market.numerics import decay_ratio, years
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.sobol import Bridge, Stream, bridged_normals
+
+
+class Dynamics(eqx.Module):
+    """All that stepping the model needs and no path changes. A step's row is that of the day it ends on."""
+
+    model: Model
+    days: Int[Array, " time"]
+    length: Float[Array, " time"]
+    root: Float[Array, "driver driver"]
+    shocks: Float[Array, "time 3 gaussian"]
+    volatility: Float[Array, "time factor+price"]
+    variance: Float[Array, "time factor factor"]
+    drift: Float[Array, "time factor"]
+    roll_drift: Float[Array, "time asset"]
+    account_drift: Float[Array, "time asset"]
+
+
+def build_dynamics(model: Model, covariance: Covariance, log_discount: Float[Array, " day"]) -> Dynamics:
+    days, count, assets = covariance.days, model.factors, jnp.arange(len(model.member))
+    before = jnp.pad(days[:-1], (1, 0))
+    spot = model.exponent(assets, jnp.zeros(len(assets)))
+    price = spot.at[:, : 2 * count].set(0)
+    spot_variance, price_variance = (jnp.einsum("ug,tgh,uh->tu", on, covariance.matrix, on) for on in (spot, price))
+    return Dynamics(
+        model=model,
+        days=days,
+        length=years(days - before),
+        root=model.root(),
+        shocks=jax.vmap(model.shocks)(before, days),
+        volatility=model.volatility_after(before),
+        variance=covariance.matrix[:, :count, :count],
+        drift=-jnp.einsum("uf,tfg,ug->tf", model.member, covariance.matrix[:, :count], spot),
+        roll_drift=(price_variance - spot_variance) / 2,
+        account_drift=(spot_variance[:, :1] - price_variance) / 2 - log_discount[days][:, None],
+    )
+
+
+def mix(matrix: Float[Array, "row column"], values: Float[Array, "time column path"]) -> Float[Array, "time row path"]:
+    """A batched product: an einsum would have XLA move the path axis, and lose its vector instructions."""
+    return jnp.broadcast_to(matrix, (len(values), *matrix.shape)) @ values
+
+
+class Between(NamedTuple):
+    """Days placed between knots: the knots' numbers among the simulated days, and the share of the way."""
+
+    left: Int[np.ndarray, " at"]
+    right: Int[np.ndarray, " at"]
+    share: Float[np.ndarray, " at"]
+    length: Float[np.ndarray, " at"]
+
+    def cubic(self) -> tuple[Any, Any, Any, Any]:
+        """Hermite's weights on the values at the two ends, and then on the slopes there."""
+        w, rest = self.share, 1 - self.share
+        return rest**2 * (1 + 2 * w), w**2 * (1 + 2 * rest), self.length * w * rest**2, -self.length * w**2 * rest
+
+    def bridge(self) -> tuple[Any, Any, Any, Any]:
+        """A factor's weights on its two ends, on its step's `bulge` and on its `noise`.
+
+        The first three give its mean when the ends and the integral are known, and the last restores its variance.
+        """
+        inside = self.share * (1 - self.share)
+        return 1 - self.share, self.share, 6 * inside, (inside * (1 - 3 * inside)) ** 0.5
+
+
+def between(steps: Int[np.ndarray, " time"], day: Int[np.ndarray, " at"], knots: np.ndarray | None = None) -> Between:
+    """On the host. `knots` picks some of the simulated days; by default all are knots."""
+    knots = np.arange(len(steps)) if knots is None else knots
+    place = np.clip(np.searchsorted(steps[knots], day), 1, len(knots) - 1)
+    left, right = knots[place - 1], knots[place]
+    span = steps[right] - steps[left]
+    return Between(left, right, np.clip((day - steps[left]) / span, 0, 1), span / 365)
+
+
+class Paths(eqx.Module):
+    """Logs, relative to today's curves and in the base currency of each day.
+
+    `state` stacks each asset's spot, each factor of the short rate less today's forward, and a one.
+    `account` is each currency's bank account and `roll` its inverse in its own currency, so spot = account + roll.
+    `bulge` is a factor's mean over a step less that of its ends; `noise` is an independent step's worth of it.
+    `brownian` are the independent drivers.
+    """
+
+    state: Float[Array, "time asset+factor+1 path"]
+    account: Float[Array, "time asset path"]
+    roll: Float[Array, "time asset path"]
+    bulge: Float[Array, "time factor path"]
+    noise: Float[Array, "time factor path"]
+    price_noise: Float[Array, "time price path"]
+    brownian: Float[Array, "time driver path"]
+    member: Float[Array, "asset factor"]
+
+    @property
+    def factors(self) -> Float[Array, "time factor path"]:
+        return self.state[:, len(self.member) : -1]
+
+    @property
+    def spot(self) -> Float[Array, "time asset path"]:
+        return self.state[:, : len(self.member)]
+
+    @property
+    def short_rate(self) -> Float[Array, "time asset path"]:
+        return mix(self.member, self.factors)
+
+    def factors_at(self, at: Between, loadings: Float[Array, "at factor"]) -> Float[Array, "at path"]:
+        """Σ loadings · factors, on any day. Two days in one step share its one extra normal."""
+        series = (self.factors[at.left], self.factors[at.right], self.bulge[at.right], self.noise[at.right])
+        return (loadings[:, :, None] * self._blend(at.bridge(), series)).sum(axis=1)
+
+    def roll_at(self, at: Between, asset: Any) -> Float[Array, "at path"]:
+        ends = (at.left, at.right)
+        return self._blend(
+            at.cubic(), [self.roll[end, asset] for end in ends] + [-self.short_rate[end, asset] for end in ends]
+        )
+
+    def _blend(self, weights: Any, series: Any) -> Array:
+        terms = [
+            jnp.asarray(weight, values.dtype).reshape(-1, *(1,) * (values.ndim - 1)) * values
+            for weight, values in zip(weights, series, strict=True)
+        ]
+        return sum(terms[1:], terms[0])
+
+
+def simulate(dynamics: Dynamics, bridge: Bridge, numbers: Stream, spare_drivers: int = 0) -> Paths:
+    """Step the Gaussian state exactly. Fields of the result that nothing reads are never computed."""
+    model, dtype = dynamics.model, dynamics.length.dtype
+    count, moving = model.factors, dynamics.volatility.shape[1]
+    drivers, steps = len(dynamics.root) + spare_drivers, len(dynamics.length) - 1
+
+    def correlated(normals: Array, rows: slice) -> Array:
+        mixed = mix(dynamics.root[rows, : normals.shape[1]], normals.astype(dtype))
+        return jnp.pad(mixed, ((1, 0), (0, 0), (0, 0)))
+
+    def finer(component: int, rows: slice) -> Array:
+        number = (bridge.count + 2 * np.arange(steps)[:, None] + component) * drivers + np.arange(rows.stop)[None]
+        return correlated(numbers.normals(number), rows)
+
+    independent = bridged_normals(numbers, bridge, steps, drivers)
+    level = correlated(independent[:, :moving], slice(0, moving))
+    components = (level[:, :count], finer(0, slice(0, count)), finer(1, slice(0, count)))
+
+    def step(state: tuple[Array, Array, Array], given: Any) -> tuple[Any, Any]:
+        (factor, integral, price), (length, shocks, price_normals, *normals) = state, given
+        pull = (model.mean_reversion * length)[:, None]
+        to_factor, to_integral = (
+            sum(shocks[order, rows, None] * normal for order, normal in enumerate(normals))
+            for rows in (slice(0, count), slice(count, 2 * count))
+        )
+        moved, added = jnp.exp(-pull) * factor + to_factor, length * decay_ratio(pull) * factor + to_integral
+        state = moved, integral + added, price + shocks[0, 2 * count :, None] * price_normals
+        return state, (*state, added / jnp.maximum(length, 1e-9) - (factor + moved) / 2)
+
+    start = tuple(jnp.zeros((rows, level.shape[2]), dtype) for rows in (count, count, moving - count))
+    given = (dynamics.length, dynamics.shocks, level[:, count:], *components)
+    _, (factor, integral, price, bulge) = jax.lax.scan(step, start, given)  # pyright: ignore[reportArgumentType]
+
+    rates = mix(model.member, integral)
+    roll = dynamics.roll_drift[..., None] - rates
+    account = mix(model.loadings, price) + rates[:, :1] + dynamics.account_drift[..., None]
+    root_length = jnp.sqrt(dynamics.length)[:, None, None]
+    scale = dynamics.volatility[..., None] * root_length
+    return Paths(
+        state=jnp.concatenate([account + roll, factor + dynamics.drift[..., None], jnp.ones_like(roll[:, :1])], axis=1),
+        account=account,
+        roll=roll,
+        bulge=bulge,
+        noise=scale[:, :count] * components[2],
+        price_noise=scale[:, count:] * finer(0, slice(count, moving)),
+        brownian=jnp.cumsum(root_length * jnp.pad(independent, ((1, 0), (0, 0), (0, 0))), axis=0),
+        member=model.member,
+    )

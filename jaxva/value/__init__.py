@@ -1,0 +1,1 @@
+"""States to the values of netting sets: compressed by default, and flow by flow as the reference."""

@@ -1,0 +1,65 @@
+"""The whole portfolio under today's market: what all dates and netting sets share."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.book.errors import BookError
+from jaxva.market.curves import Curves
+from jaxva.products.arrays import NONE, pad
+from jaxva.products.flows import BERMUDAN, Flows, Gates
+from jaxva.products.portfolio import Portfolio
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.paths import Paths
+from jaxva.value.europeans import EuropeanLayout, Europeans, build_europeans, decisions, lay_out_europeans, worth_today
+
+
+class HoldingsLayout(NamedTuple):
+    flows: Flows
+    gates: Gates
+    europeans: EuropeanLayout
+
+
+class Holdings(NamedTuple):
+    """`worth` is each flow's value today to the bank, were it certain. `position` is the bank's in each gate's trade.
+
+    Each of `decisions` has `gate`, and takes paths to those gates' rows of `Scene.exercised`.
+    """
+
+    worth: Float[Array, " flow"]
+    position: Float[Array, " gate"]
+    europeans: Europeans
+    decisions: tuple[Any, ...]
+    npv: Float[Array, " trade"]
+
+
+def lay_out_holdings(
+    portfolio: Portfolio, steps: Int[np.ndarray, " time"], model: Model, exact: bool
+) -> HoldingsLayout:
+    flows, gates = portfolio.flows, portfolio.gates
+    if (gates.style == BERMUDAN).any():
+        raise BookError("Bermudan swaptions are not supported. Give one expiry.")
+    return HoldingsLayout(pad(flows), gates, lay_out_europeans(flows, gates, steps, model, exact))
+
+
+def build_holdings(
+    layout: HoldingsLayout, sizes: Float[Array, " trade"], curves: Curves, model: Model, covariance: Covariance
+) -> Holdings:
+    """`sizes` multiply the trades."""
+    flows, gates = layout.flows, layout.gates
+    to_holder, position = curves.present_value(flows), sizes[gates.trade] * gates.sign
+    worth = to_holder * jnp.where(flows.gate == NONE, sizes[flows.trade], jnp.append(position, 0)[flows.gate])
+    europeans = build_europeans(layout.europeans, to_holder, model, covariance)
+    npv = jax.ops.segment_sum(jnp.where(flows.gate == NONE, worth, 0), flows.trade, len(sizes))
+    npv = npv.at[gates.trade].add(position * worth_today(europeans, layout.europeans, gates, model))
+    return Holdings(worth, position, europeans, tuple(decisions(europeans, layout.europeans, model, covariance)), npv)
+
+
+def exercise_on(paths: Paths, rules: tuple[Any, ...], gates: int) -> Float[Array, "gate+1 path"]:
+    table = jnp.zeros((gates + 1, paths.state.shape[2]), paths.state.dtype)
+    for rule in rules:
+        table = table.at[rule.gate].set(rule(paths))
+    return table

@@ -1,0 +1,108 @@
+"""A panel: the values of some rows of the book on some days."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.products.arrays import NONE
+from jaxva.products.portfolio import Portfolio
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.paths import Dynamics
+from jaxva.value.compressed import CompressedLayout, build_compressed, lay_out_compressed
+from jaxva.value.direct import DirectLayout, build_direct, lay_out_direct
+from jaxva.value.europeans import Batch, by_formula, lay_out_batch
+from jaxva.value.holdings import Holdings, HoldingsLayout
+from jaxva.value.part import Bound, Part, Scene
+from jaxva.value.splined import SplinedLayout, lay_out_splined, spline_weights, worth_splining
+
+
+class Rows(NamedTuple):
+    """The row that each flow and each gate adds to, or NONE."""
+
+    count: int  # pyright: ignore[reportIncompatibleMethodOverride]
+    flow: Int[np.ndarray, " flow"]
+    gate: Int[np.ndarray, " gate"]
+
+    def only(self, chosen: Int[np.ndarray, " row"]) -> "Rows":
+        number = np.full(self.count + 1, NONE, np.int32)
+        number[chosen] = np.arange(len(chosen))
+        return Rows(len(chosen), number[self.flow], number[self.gate])
+
+
+class PanelLayout(NamedTuple):
+    rows: int
+    step: Int[np.ndarray, " date"]
+    linear: CompressedLayout | DirectLayout
+    black: Batch | None
+    swaptions: Batch | None
+    splined: SplinedLayout | None
+
+
+class Panel(eqx.Module):
+    rows: int
+    parts: tuple[Part, ...]
+
+    def bind(self, scene: Scene) -> Bound:
+        bound = [part.bind(scene) for part in self.parts]
+
+        def value(given: Any) -> Float[Array, "row path"]:
+            nothing = jnp.zeros((self.rows, scene.paths.state.shape[2]), scene.paths.state.dtype)
+            return sum((function(own) for (_, function), own in zip(bound, given, strict=True)), nothing)
+
+        return [given for given, _ in bound], value
+
+
+def lay_out_panel(
+    portfolio: Portfolio,
+    holdings: HoldingsLayout,
+    rows: Rows,
+    days: np.ndarray,
+    steps: np.ndarray,
+    model: Model,
+    direct: bool,
+) -> PanelLayout:
+    """`days` are among the `steps`, and never fall. `model` holds NumPy arrays."""
+    flows, gates, kinds = portfolio.flows, portfolio.gates, holdings.europeans
+    row = np.where(np.append(gates.physical, True)[flows.gate], rows.flow, NONE)
+    if direct:
+        linear = lay_out_direct(flows, row, gates, days, steps)
+    else:
+        linear = lay_out_compressed(flows, row, rows.count, gates, days, steps, model)
+    black = kinds.black and lay_out_batch(kinds.black, rows.gate[kinds.black.gate] != NONE, rows.gate, days, steps)
+    swaptions = splined = None
+    if kind := kinds.swaptions:
+        own = rows.gate[kind.gate] != NONE
+        many = worth_splining(kind, own, rows.count, model) & (not direct)
+        swaptions = lay_out_batch(kind, own & ~many, rows.gate, days, steps)
+        splined = lay_out_splined(kind, many, rows.gate, days, steps, model)
+    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined)
+
+
+def build_panel(
+    layout: PanelLayout, holdings: Holdings, dynamics: Dynamics, covariance: Covariance, dtype: Any
+) -> Panel:
+    """`dtype` is the precision of the work that is repeated for every option and date."""
+    rows, step, model, (black, swaptions) = layout.rows, jnp.asarray(layout.step), dynamics.model, holdings.europeans
+    parts: list[Any] = [
+        by_formula(batch, rows, step, options, holdings.position, model, covariance)
+        for batch, options in ((layout.black, black), (layout.swaptions, swaptions))
+        if batch and options
+    ]
+    more = []
+    if layout.splined and swaptions:
+        batch, features = layout.splined
+        options = by_formula(batch, rows * len(features.asset), step, swaptions, holdings.position, model, covariance)
+        more.append((spline_weights(in_precision(options, dtype), rows, in_precision(dynamics, dtype)), features))
+    if isinstance(layout.linear, DirectLayout):
+        parts.append(build_direct(layout.linear, rows, step, holdings.worth, model, covariance))
+    else:
+        parts.append(build_compressed(layout.linear, rows, step, holdings.worth, dynamics, more))
+    return Panel(rows, tuple(part for part in parts if part is not None))
+
+
+def in_precision(tree: Any, dtype: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, tree)
