@@ -2,7 +2,7 @@
 
 import hashlib
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxva.book.errors import BookError, Faults
 from jaxva.book.netting import read_netting_sets
+from jaxva.book.payoffs import PAYOFF, join_payoffs
 from jaxva.book.quotes import FIXINGS, read_fixings, read_market
 from jaxva.book.settings import Settings, read_settings
 from jaxva.book.table import Source
@@ -29,6 +30,7 @@ class Book:
     netting_sets: pd.DataFrame
     fixings: pd.DataFrame
     folder: Path | None = None
+    payoffs: tuple[Any, ...] = ()
 
     def __repr__(self) -> str:
         sets = self.netting_sets.netting_set.nunique()
@@ -43,16 +45,19 @@ def load(
     trades: Source | None = None,
     netting_sets: Source | None = None,
     fixings: Source | None = None,
+    payoffs: Sequence[Any] | None = None,
 ) -> Book:
     """Read and validate a book, or raise `BookError` with everything that is wrong in it.
 
     `book` is a folder or a book already loaded. A table given by keyword, as a DataFrame or a file, stands in for
-    the book's own, and `settings`, shaped like book.toml, is laid over the book's key by key.
+    the book's own, and `settings`, shaped like book.toml, is laid over the book's key by key. `payoffs` join
+    the trades.
     """
     given = {"market": market, "trades": trades, "netting_sets": netting_sets, "fixings": fixings}
     if isinstance(book, Book):
         folder, document = book.folder, book.settings.document
-        sources = {name: getattr(book, name) for name in _READERS}
+        sources = {name: getattr(book, name) for name in _READERS} | {"trades": book.trades[book.trades.type != PAYOFF]}
+        payoffs = book.payoffs if payoffs is None else payoffs
     else:
         folder = None if book is None else Path(book).resolve()
         document, sources = ({}, {}) if folder is None else _open(folder)
@@ -64,9 +69,10 @@ def load(
         faults.add(f"The book has no {name} table. Add {name}.csv to its folder, or pass {name}= to load.")
     tables = {name: faults.attempt(read, sources[name], parsed) for name, read in _READERS.items() if name in sources}
     if tables.get("trades") is not None and tables.get("netting_sets") is not None:
+        tables["trades"] = join_payoffs(tables["trades"], payoffs or (), parsed)
         faults.attempt(agreement_of, tables["trades"], tables["netting_sets"])
     faults.raise_any()
-    return Book(parsed, folder=folder, **tables)
+    return Book(parsed, folder=folder, payoffs=tuple(payoffs or ()), **tables)
 
 
 def with_simulation(book: str | Path | Book, **changes: Any) -> Book:

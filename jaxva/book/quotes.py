@@ -18,7 +18,7 @@ _RATE, _POSITIVE = (-0.2, 1.0), (1e-12, 1e12)
 RANGES = {
     "zero": _RATE, "discount": (1e-12, 10.0), "deposit": _RATE, "ois": _RATE, "swap": _RATE, "fx": _POSITIVE,
     "hazard": (0.0, 10.0), "cds": (0.0, 5.0), "recovery": (0.0, 0.999), "funding_spread": _RATE,
-    "lending_spread": _RATE, "liquidity_spread": _RATE, "swaption_vol": (0.0, 0.1), "fx_vol": (0.0, 5.0),
+    "lending_spread": _RATE, "liquidity_spread": _RATE, "margin_spread": _RATE, "swaption_vol": (0.0, 0.1), "fx_vol": (0.0, 5.0),
     "spot": _POSITIVE, "forward": _POSITIVE, "vol": (0.0, 5.0),
 }  # fmt: skip
 

@@ -63,7 +63,8 @@ def resolve(book: Book, horizon: int = 0) -> Resolved:
     credit = lay_out_credit(book, universe, names, agreements.funding_sets)
     flows = portfolio.flows
     reach = max(
-        days.max(initial=7) for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay)
+        days.max(initial=7)
+        for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay, model.reach)
     )
     market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, timeline.grid)
     rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, inputs)

@@ -41,6 +41,7 @@ class ModelLayout(NamedTuple):
     volatility: Int[np.ndarray, "piece factor+price"]
     correlations: Correlations
     names: NameLayout
+    reach: Int[np.ndarray, ""]  # the last day on which the model needs the curves
 
 
 def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
@@ -82,6 +83,7 @@ def lay_out_model(book: Book, universe: Universe, names: list[str], inputs: Inpu
         volatility=np.stack(volatility, axis=1),
         correlations=lay_out_correlations(book, drivers, names, set(random) - set(own_driver), inputs),
         names=_names(book, names, random, drivers, inputs),
+        reach=np.array(0),
     )
 
 

@@ -11,7 +11,7 @@ BLACK, SWAPTION, BERMUDAN = range(3)
 
 
 class Flows(NamedTuple):
-    """Each row is a bond of `asset` that matures on day `maturity`, and leaves the netting set on day `pay`.
+    """Each row is a bond of `asset` that matures on day `maturity`, and is paid on day `pay`.
 
     From maturity to payment the proceeds roll in the bank account of the currency `account`, which is how an
     overnight coupon accrues. With a `fixing` day they earn the term rate seen on that day instead.
@@ -20,7 +20,7 @@ class Flows(NamedTuple):
         amount · spot(asset) · P_asset(maturity) · P_account(pay) / P_account(maturity) · P_curve(start) / P_curve(end)
 
     whose last factor is the growth of the index. Days count from the valuation date. A row with a `gate` is
-    received only on exercise.
+    received only on exercise. It `leaves` the netting set when it is paid, or at its value on an earlier break.
     """
 
     trade: Int[np.ndarray, " flow"]
@@ -34,6 +34,7 @@ class Flows(NamedTuple):
     end: Int[np.ndarray, " flow"]
     fixing: Int[np.ndarray, " flow"]
     gate: Int[np.ndarray, " flow"]
+    leaves: Int[np.ndarray, " flow"]
 
 
 class Gates(NamedTuple):
@@ -56,7 +57,7 @@ class Gates(NamedTuple):
 def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Flows:
     """Plain payments, but for the fields of `Flows` that `rest` gives. Scalars are broadcast."""
     plain = {"maturity": pay, "account": asset, "curve": 0, "start": 0, "end": 0, "fixing": NONE, "gate": NONE}
-    given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay} | plain | rest
+    given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay, "leaves": pay} | plain | rest
     return Flows(**_columns(given, len(trade), {"amount": float}))
 
 

@@ -34,9 +34,9 @@ def resolve_trades(book: Book, universe: Universe) -> Portfolio:
             count += len(gates.day)
     faults.raise_any()
     flows, gates = join(all_flows), join(all_gates)
-    flows = take(flows, flows.pay > 0)
+    flows = take(flows, flows.leaves > 0)
     last = np.zeros(len(book.trades), np.int32)
     delivered = np.append(gates.physical, True)[flows.gate]
-    np.maximum.at(last, flows.trade[delivered], flows.pay[delivered])
+    np.maximum.at(last, flows.trade[delivered], flows.leaves[delivered])
     np.maximum.at(last, gates.trade, gates.day)
     return Portfolio(flows, gates, last)

@@ -66,11 +66,11 @@ def lay_out_compression(
     """`number` is each flow's place in the portfolio and `line` the row of weights that it joins."""
     own = np.flatnonzero(flows.asset == asset)
     fixes = own[flows.fixing[own] != NONE]
-    until = np.minimum(np.where(flows.fixing == NONE, flows.maturity, flows.fixing), flows.pay - 1)
+    until = np.minimum(np.where(flows.fixing == NONE, flows.maturity, flows.fixing), flows.leaves - 1)
     # Once fixed, a term coupon holds a bond to its payment: one held until then, less one held until the fixing.
     flow = np.concatenate([own, fixes, fixes])
     maturity = np.concatenate([flows.maturity[own], flows.pay[fixes], flows.pay[fixes]])
-    date = np.searchsorted(days, np.concatenate([until[own], flows.pay[fixes] - 1, until[fixes]]), side="right") - 1
+    date = np.searchsorted(days, np.concatenate([until[own], flows.leaves[fixes] - 1, until[fixes]]), side="right") - 1
     sign = np.repeat([1.0, 1.0, -1.0], [len(own), len(fixes), len(fixes)])
 
     span = np.maximum(maturity.max(initial=0) - days, 1)

@@ -72,7 +72,7 @@ class Direct(eqx.Module):
                 )
                 held = jnp.where((flows.gate == NONE)[:, None], 1, scene.exercised[gate[flows.gate]])
                 values = (
-                    jnp.where(day < flows.pay, worth, 0)[:, None]
+                    jnp.where(day < flows.leaves, worth, 0)[:, None]
                     * held
                     * jnp.where((day <= known)[:, None], bond, after)
                 )

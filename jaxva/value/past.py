@@ -109,7 +109,7 @@ def lay_out_past(
     """For the flows whose `account` is `asset`. The entries' `flow` counts within `flows`, and `feature` is a slot."""
     fixes = flows.fixing != NONE
     first = np.searchsorted(days, np.where(fixes, flows.fixing, flows.maturity), side="right").astype(np.int32)
-    stop = np.searchsorted(days, flows.pay).astype(np.int32)
+    stop = np.searchsorted(days, flows.leaves).astype(np.int32)
     running = (flows.account == asset) & (first < stop)
     width = len(steps) + 1  # a feature is series · width + knot, and the last knot stands for the date itself
 
