@@ -18,6 +18,7 @@ from jaxva.book.margin import read_margin
 from jaxva.book.models import ModelInput, read_correlations, read_model
 from jaxva.book.ratings import GRADES, INTENSITIES, UNRATED, parse_rating
 from jaxva.book.section import Section
+from jaxva.book.views import read_views
 
 MIN_PATHS, MAX_PATHS = 64, 2**26
 FIRST_DATE, LAST_DATE = date(1950, 1, 1), date(2190, 12, 31)  # inside the years that the calendars cover
@@ -53,6 +54,7 @@ class Settings:
     rating_intensities: Mapping[str, float]
     margin: Any
     capital: Any
+    views: Any
 
     def discount_index(self, currency: str) -> Index:
         return self.indices.get(self.discounting.get(currency, "")) or plain_index(currency)
@@ -65,7 +67,7 @@ def read_settings(document: Mapping[str, Any], folder: Path) -> Settings:
     today = _valuation_date(top)
     bank, credit, models, own = (top.section(key) for key in ("bank", "credit", "model", "index"))
     indices = BUILT_IN | {name: read_index(name, own.section(name)) for name in own.values}
-    optional = {key: top.section(key) for key in ("initial_margin", "capital")}
+    optional = {key: top.section(key) for key in ("initial_margin", "capital", "views")}
     settings = Settings(
         document=document,
         today=today,
@@ -81,6 +83,7 @@ def read_settings(document: Mapping[str, Any], folder: Path) -> Settings:
         rating_intensities=_rating_intensities(credit.section("ratings")),
         margin=read_margin(optional["initial_margin"], folder) if "initial_margin" in document else None,
         capital=read_capital(optional["capital"], folder) if "capital" in document else None,
+        views=read_views(optional["views"], folder) if "views" in document else None,
     )
     for section in (top, bank, credit):
         section.refuse_the_rest()

@@ -14,6 +14,7 @@ from jaxva.engine.overlay import OverlayLayout
 from jaxva.engine.resolved import Resolved, resolve
 from jaxva.engine.sampling import Sampling, choose_sampling
 from jaxva.engine.today import MarketLayout
+from jaxva.engine.views import lay_out_views
 from jaxva.products.agreements import InterestLayout, Structure, TermsLayout
 from jaxva.products.arrays import NONE, take
 from jaxva.products.drivers import name_keys
@@ -127,7 +128,9 @@ def make_plan(book: Book, horizon: int = 0) -> Plan:
         random=_random_credit(resolved),
         trade_unit=resolved.agreements.structure.agreement_unit.group[resolved.agreement],
         overlays=tuple(
-            overlay for make in (lay_out_margin, lay_out_capital) if (overlay := make(resolved)) is not None
+            overlay
+            for make in (lay_out_margin, lay_out_capital, lay_out_views)
+            if (overlay := make(resolved)) is not None
         ),
         precision=automatic if simulation.precision == "auto" else simulation.precision,
     )
