@@ -1,0 +1,150 @@
+"""The derivative of a metric to every input and to every trade's size, from one backward pass.
+
+A metric is the mean over blocks of `run_block(prepare(build_today(values), sizes), block)`. The cotangents of
+`Prepared` are added up over a batch of blocks, and only their mean goes back through the two stages that no path
+changes. So memory does not grow with paths, and the spread between batches gives the standard error.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from threading import Lock
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.book.errors import BookError, suggest
+from jaxva.engine.compiler import compiled
+from jaxva.engine.driver import Progress, numbered_block
+from jaxva.engine.levels import mean_and_error
+from jaxva.engine.plan import Layout, Plan
+from jaxva.engine.prepare import Prepared, prepare
+from jaxva.engine.sampling import split
+from jaxva.engine.today import build_today
+from jaxva.engine.workers import Workers
+from jaxva.products.inputs import LABELS
+from jaxva.simulate.sobol import sobol_points
+
+# A sum of metrics. Each has one weight, or one for each unit (for each funding set, if the metric is pooled).
+Objective = Mapping[str, float | Float[np.ndarray, " member"]]
+
+# From this many rows on, a pass is compiled for its own metrics alone, and the batches are fewer.
+LARGE_BOOK = 100
+_BATCHES = {False: 16, True: 8}
+
+
+class Gradient(NamedTuple):
+    """Independent estimates, batch by batch, of which `blocks` are the sizes."""
+
+    values: Float[np.ndarray, "batch input"]
+    sizes: Float[np.ndarray, "batch trade"]
+    blocks: Int[np.ndarray, " batch"]
+
+    def to_values(self) -> tuple[Float[np.ndarray, " input"], Float[np.ndarray, " input"]]:
+        """The derivative to each of `plan.values`, and its standard error."""
+        return mean_and_error(self.values, self.blocks)
+
+    def to_sizes(self) -> tuple[Float[np.ndarray, " trade"], Float[np.ndarray, " trade"]]:
+        return mean_and_error(self.sizes, self.blocks)
+
+
+class Backward:
+    """Backward passes on the blocks and seed of a run, at the plan's inputs or at `values`. Needs 64-bit mode.
+
+    `units` and `pooled` name the metrics that the book has by unit and by funding set.
+    """
+
+    def __init__(self, plan: Plan, values: Float[np.ndarray, " input"] | None = None) -> None:
+        sampling, layout = plan.sampling, plan.layout
+        self.plan, self.values = plan, plan.values if values is None else values
+        today = plan.resolved.today if values is None else compiled(build_today)(values, layout.market)
+        self.shared = (
+            compiled(prepare)(today, plan.sizes, layout),
+            sobol_points(sampling.size),
+            np.uint32(sampling.seed),
+        )
+        tally = eqx.filter_eval_shape(_tally, *self.shared, np.uint32(0))
+        self.units, self.pooled = list(tally.units), list(tally.funding)
+        self.members = {metric: values.shape for metric, values in (tally.units | tally.funding).items()}
+        self.large = layout.panel.rows >= LARGE_BOOK
+        self.batches = split(sampling.blocks, _BATCHES[self.large])
+
+    def check(self, metrics: Iterable[str]) -> None:
+        if unknown := [metric for metric in metrics if metric not in self.members]:
+            raise BookError(*(f'This book has no metric "{name}". {suggest(name, self.members)}' for name in unknown))
+
+    def gradients(self, objectives: Sequence[Objective], progress: Progress | None = None) -> Iterator[Gradient]:
+        """One pass for each objective, such as `{"ucva": 1.0}`."""
+        self.check(dict.fromkeys(metric for objective in objectives for metric in objective))
+        count = len(self.batches)
+        for number, objective in enumerate(objectives):
+            batches = []
+            for batch in self._batches(objective):
+                batches.append(batch)
+                if progress:
+                    progress(number * count + len(batches), len(objectives) * count)
+            values, sizes = (np.stack(column) for column in zip(*batches, strict=True))
+            self._need_finite(objective, values, sizes)
+            yield Gradient(values, sizes, np.array([len(blocks) for blocks in self.batches]))
+
+    def _batches(self, objective: Objective) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        weights = {
+            metric: np.full(self.members[metric], objective.get(metric, 0.0), np.float64)
+            for metric in (objective if self.large else self.members)
+        }
+        edges = np.zeros((max(_BATCHES.values()), 2), np.uint32)  # one shape, so that more paths compile nothing
+        edges[: len(self.batches)] = [(blocks.start, blocks.stop) for blocks in self.batches]
+        plan, one_at_a_time = self.plan, Lock()
+
+        def finish(_: int, cotangent: Prepared) -> Any:
+            with one_at_a_time:
+                return jax.device_get(compiled(_to_inputs)(self.values, plan.sizes, plan.layout, cotangent))
+
+        return Workers(_to_prepared, *self.shared, weights, edges).map(range(len(self.batches)), finish)
+
+    def _need_finite(self, objective: Objective, values: np.ndarray, sizes: np.ndarray) -> None:
+        resolved = self.plan.resolved
+        inputs = resolved.inputs[LABELS][~np.isfinite(values).all(axis=0)].itertuples(index=False)
+        names = [" ".join(filter(None, label)) for label in inputs]
+        names += [f"the size of {trade}" for trade in resolved.book.trades.trade_id[~np.isfinite(sizes).all(axis=0)]]
+        if names:
+            more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+            raise BookError(
+                f"The derivative of {' + '.join(objective)} is not finite to {', '.join(names[:10])}{more}. "
+                "Look for an extreme value among these inputs."
+            )
+
+
+@eqx.filter_jit
+def _tally(prepared: Prepared, points: Array, seed: Array, block: Array) -> Any:
+    return numbered_block(prepared, points, seed, block)[0]
+
+
+def _to_prepared(
+    prepared: Prepared, points: Array, seed: Array, weights: Mapping[str, Array], edges: Array, batch: Array
+) -> Prepared:
+    """The mean over a batch's blocks of the objective's gradient to what was prepared."""
+    first, stop = edges[batch]
+
+    def objective(prepared: Prepared, block: Array) -> Float[Array, ""]:
+        tally = _tally(prepared._replace(bridge=_constant(prepared.bridge)), points, seed, block)
+        metrics = tally.units | tally.funding
+        return jnp.stack([metrics[name] @ weight for name, weight in weights.items()]).sum() / (stop - first)
+
+    def add(block: Array, total: Prepared) -> Prepared:
+        return jax.tree.map(jnp.add, total, eqx.filter_grad(objective)(prepared, block))
+
+    return jax.lax.fori_loop(first, stop, add, jax.tree.map(jnp.zeros_like, eqx.filter(prepared, eqx.is_inexact_array)))
+
+
+def _constant(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, tree)
+
+
+def _to_inputs(values: Array, sizes: Array, layout: Layout, cotangent: Prepared) -> tuple[Array, Array]:
+    def stages(values: Array, sizes: Array) -> Prepared:
+        return eqx.filter(prepare(build_today(values, layout.market), sizes, layout), eqx.is_inexact_array)
+
+    return jax.vjp(stages, values, sizes)[1](cotangent)
