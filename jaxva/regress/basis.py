@@ -1,8 +1,9 @@
 """Functions of a standardised Gaussian state to regress on."""
 
 from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -11,10 +12,29 @@ _BEND = 1.5  # knots are evenly spaced in asinh(z / _BEND), so denser in the mid
 
 
 def splines(z: Float[Array, "... path"], count: int) -> Float[Array, "... count path"]:
-    """Cubic B-splines, which sum to 1."""
-    position = jnp.arcsinh(jnp.clip(z, -REACH, REACH) / _BEND) / float(np.arcsinh(REACH / _BEND))
-    centres = jnp.arange(count, dtype=z.dtype).reshape((1,) * (z.ndim - 1) + (count, 1))
-    return _bump(jnp.abs(1 + (position[..., None, :] + 1) * (count - 3) / 2 - centres))
+    """Cubic B-splines, which sum to 1. Of NumPy or JAX arrays."""
+    xp: Any = z.__array_namespace__()
+    position = xp.asinh(z.clip(-REACH, REACH) / _BEND) / float(np.arcsinh(REACH / _BEND))
+    centres = xp.arange(count, dtype=z.dtype).reshape((1,) * (z.ndim - 1) + (count, 1))
+    return _bump(abs(1 + (position[..., None, :] + 1) * (count - 3) / 2 - centres))
+
+
+def surface(z: Float[Array, "state path"], count: int) -> Float[Array, "basis path"]:
+    """`count` splines in the first state, and then fewer times each other state and each product of two others."""
+    others = list(z[1:, None].clip(-REACH, REACH))
+    blocks = [splines(z[0], count)]
+    blocks += [splines(z[0], count * 3 // 4) * other for other in others]
+    blocks += [splines(z[0], count // 2) * a * b for a, b in combinations_with_replacement(others, 2)]
+    return z.__array_namespace__().concat(blocks)
+
+
+def roughness(count: int, size: int) -> Float[np.ndarray, "basis basis"]:
+    """A penalty for a basis of `size` that begins with `count` splines: on their bends, and on the rest's size.
+
+    It weighs less than one path, so it acts only where there are none (Eilers and Marx, 1996).
+    """
+    bends = np.diff(np.eye(count, size), 2, axis=0)
+    return 0.05 * (bends.T @ bends + np.diag(np.arange(size) >= count))
 
 
 @cache

@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.book.errors import BookError
 from jaxva.market.curves import Curves
 from jaxva.products.arrays import NONE, pad
-from jaxva.products.flows import BERMUDAN, Flows, Gates
+from jaxva.products.flows import Flows, Gates
 from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Paths
+from jaxva.value.bermudans import BermudanLayout, Bermudans, fit_bermudans, lay_out_bermudans
+from jaxva.value.continuation import stopping
 from jaxva.value.europeans import EuropeanLayout, Europeans, build_europeans, decisions, lay_out_europeans, worth_today
 
 
@@ -21,6 +22,7 @@ class HoldingsLayout(NamedTuple):
     flows: Flows
     gates: Gates
     europeans: EuropeanLayout
+    bermudans: tuple[BermudanLayout, ...]
 
 
 class Holdings(NamedTuple):
@@ -32,6 +34,7 @@ class Holdings(NamedTuple):
     worth: Float[Array, " flow"]
     position: Float[Array, " gate"]
     europeans: Europeans
+    bermudans: tuple[Bermudans, ...]
     decisions: tuple[Any, ...]
     npv: Float[Array, " trade"]
 
@@ -40,9 +43,8 @@ def lay_out_holdings(
     portfolio: Portfolio, steps: Int[np.ndarray, " time"], model: Model, exact: bool
 ) -> HoldingsLayout:
     flows, gates = portfolio.flows, portfolio.gates
-    if (gates.style == BERMUDAN).any():
-        raise BookError("Bermudan swaptions are not supported. Give one expiry.")
-    return HoldingsLayout(pad(flows), gates, lay_out_europeans(flows, gates, steps, model, exact))
+    europeans = lay_out_europeans(flows, gates, steps, model, exact)
+    return HoldingsLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model))
 
 
 def build_holdings(
@@ -55,7 +57,15 @@ def build_holdings(
     europeans = build_europeans(layout.europeans, to_holder, model, covariance)
     npv = jax.ops.segment_sum(jnp.where(flows.gate == NONE, worth, 0), flows.trade, len(sizes))
     npv = npv.at[gates.trade].add(position * worth_today(europeans, layout.europeans, gates, model))
-    return Holdings(worth, position, europeans, tuple(decisions(europeans, layout.europeans, model, covariance)), npv)
+    bermudans = tuple(fit_bermudans(own, to_holder, model, covariance) for own in layout.bermudans)
+    for own in bermudans:
+        first = own.layout.gate[:, 0]
+        npv = npv.at[jnp.asarray(gates.trade)[first]].add(position[first] * own.today)
+    rules = (
+        *decisions(europeans, layout.europeans, model, covariance),
+        *(stopping(own, model.factors) for own in bermudans),
+    )
+    return Holdings(worth, position, europeans, bermudans, rules, npv)
 
 
 def exercise_on(paths: Paths, rules: tuple[Any, ...], gates: int) -> Float[Array, "gate+1 path"]:

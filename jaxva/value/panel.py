@@ -13,6 +13,7 @@ from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Dynamics
 from jaxva.value.compressed import CompressedLayout, build_compressed, lay_out_compressed
+from jaxva.value.continuation import ContinuationLayout, build_continuation, lay_out_continuation
 from jaxva.value.direct import DirectLayout, build_direct, lay_out_direct
 from jaxva.value.europeans import Batch, by_formula, lay_out_batch
 from jaxva.value.holdings import Holdings, HoldingsLayout
@@ -40,6 +41,7 @@ class PanelLayout(NamedTuple):
     black: Batch | None
     swaptions: Batch | None
     splined: SplinedLayout | None
+    bermudans: tuple[ContinuationLayout | None, ...]
 
 
 class Panel(eqx.Module):
@@ -79,7 +81,8 @@ def lay_out_panel(
         many = worth_splining(kind, own, rows.count, model) & (not direct)
         swaptions = lay_out_batch(kind, own & ~many, rows.gate, days, steps)
         splined = lay_out_splined(kind, many, rows.gate, days, steps, model)
-    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined)
+    bermudans = tuple(lay_out_continuation(own, rows.gate, days) for own in holdings.bermudans)
+    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined, bermudans)
 
 
 def build_panel(
@@ -91,6 +94,11 @@ def build_panel(
         by_formula(batch, rows, step, options, holdings.position, model, covariance)
         for batch, options in ((layout.black, black), (layout.swaptions, swaptions))
         if batch and options
+    ]
+    parts += [
+        build_continuation(own, rows, step, options, holdings.position, covariance)
+        for own, options in zip(layout.bermudans, holdings.bermudans, strict=True)
+        if own
     ]
     more = []
     if layout.splined and swaptions:

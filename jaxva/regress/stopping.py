@@ -1,0 +1,53 @@
+"""When to exercise, by the regression of Longstaff and Schwartz (2001)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxva.market.numerics import ramp
+from jaxva.regress.basis import roughness
+from jaxva.regress.least_squares import least_squares
+
+
+class Chance(NamedTuple):
+    """One exercise date on the training paths.
+
+    `step` is what exercising now gains over exercising on the next date, or over never doing so on the last.
+    `discount` brings the next date's amounts back to this one. Exercise is possible only where `allowed`, and goes
+    from none to all as its gain goes from -`width` to `width`, so that derivatives see the boundary move.
+    """
+
+    design: Float[Array, "basis path"]
+    step: Float[Array, " path"]
+    discount: Float[Array, " path"]
+    allowed: Float[Array, " path"] | float
+    width: Float[Array, ""]
+
+
+def combine(coefficients: Float[Array, " basis"], design: Float[Array, "basis path"]) -> Float[Array, " path"]:
+    """A sum and not a matrix product, so that under `vmap` XLA need not hold the design."""
+    return (coefficients[:, None] * design).sum(axis=0)
+
+
+def exercises(boundary: Float[Array, " basis"], design: Float[Array, "basis path"], width: Any) -> Array:
+    return ramp(combine(boundary, design), width)
+
+
+def fit_boundary(chance: Callable[[Any], Chance], dates: Any, paths: int, splines: int) -> Float[Array, "date basis"]:
+    """Each date's coefficients of the gain from exercising. `chance` takes one date's slice of `dates`.
+
+    Going backward, the gain realised on a path is G[k] = step[k] + discount[k] · (1 - exercised[k+1]) · G[k+1].
+    Regressing it, and not the value of waiting, leaves out the noise that exercising now and later have in common.
+    The design begins with `splines` splines.
+    """
+
+    def back(later: Float[Array, " path"], date: Any) -> tuple[Array, Array]:
+        design, step, discount, allowed, width = chance(date)
+        gain = step + discount * later
+        boundary = least_squares(design, gain, allowed, roughness(splines, len(design)))
+        return (1 - allowed * exercises(boundary, design, width)) * gain, boundary
+
+    return jax.lax.scan(jax.checkpoint(back), jnp.zeros(paths), dates, reverse=True)[1]  # pyright: ignore
