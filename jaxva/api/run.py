@@ -22,6 +22,7 @@ from jaxva.report.files import check_folder, write_results
 from jaxva.report.findings import Findings
 from jaxva.report.margin import margin_findings
 from jaxva.report.tables import run_tables
+from jaxva.report.views import views_findings
 
 
 def run(
@@ -50,7 +51,7 @@ def run(
         checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
         outcome = simulate_plan(plan, progress, checkpoint)
         found = Findings(run_tables(plan, outcome), plan.resolved.notes)
-        for more in (calibration_findings, margin_findings, capital_findings, accounts_findings):
+        for more in (calibration_findings, margin_findings, capital_findings, accounts_findings, views_findings):
             found |= more(plan, outcome, found)
     seconds = {"reading": planned - started, **outcome.seconds, "total": time.perf_counter() - started}
     info = describe(plan, found) | {"resumed_batches": outcome.resumed, "seconds": seconds}
