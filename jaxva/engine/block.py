@@ -14,11 +14,14 @@ from jaxva.engine.calls import Covered
 from jaxva.engine.jumps import gathered
 from jaxva.engine.overlay import Moment
 from jaxva.engine.prepare import Prepared
+from jaxva.products.agreements import Structure
 from jaxva.simulate.intensity import default_thresholds, survival_steps
 from jaxva.simulate.paths import Paths, simulate
 from jaxva.simulate.sobol import Stream
 from jaxva.value.holdings import exercise_on
 from jaxva.value.part import Scene
+
+Named = dict[str, Array]
 
 
 class Tally(NamedTuple):
@@ -38,65 +41,52 @@ class Pathwise(NamedTuple):
     discount: Float[Array, "date 1 path"]
 
 
-def run_block(prepared: Prepared, numbers: Stream) -> tuple[Tally, Pathwise]:
-    structure, jumps, count = prepared.structure, prepared.jumps, len(prepared.structure.agreement_set.group)
-    paths = simulate(prepared.dynamics, prepared.bridge, numbers, prepared.spare_drivers)
+def run_block(prepared: Prepared, numbers: Stream, paths: Paths | None = None) -> tuple[Tally, Pathwise]:
+    """`paths` are those of `numbers`, for a caller that has them already."""
+    structure, jumps = prepared.structure, prepared.jumps
+    if paths is None:
+        paths = simulate(prepared.dynamics, prepared.bridge, numbers, prepared.spare_drivers)
     scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
-    normals = _credit_normals(prepared, paths)
-    first, given, advance = survival_steps(prepared.bank, normals, numbers)
-    bank = bank_on(prepared.spreads, jax.lax.scan(advance, first, given)[1])
+    bank, normals = bank_of(prepared, paths, numbers), _credit_normals(prepared, paths)
     credit_start, credit_given, credit_step = survival_steps(prepared.counterparties, normals, numbers)
-    parties = slice(None) if structure.unit_party.same and structure.unit_set.same else structure.party_set
-    thresholds = default_thresholds(prepared.counterparties, numbers)[parties]
+    thresholds = _by_party(structure, default_thresholds(prepared.counterparties, numbers))
     panel_given, value_of = prepared.panel.bind(scene)
     cohorts = [cohort.bind(scene) for cohort in prepared.cohorts]
     overlays = [overlay.bind(scene, bank) for overlay in prepared.overlays]
+
+    def cover(value: Array, histories: Any, calls: Any, day: Array, theirs: Array, ours: Array) -> tuple[Any, Covered]:
+        bare = value[: prepared.cohorts[0].start] if cohorts else value
+        pieces, kept = [Covered(jnp.zeros_like(bare), bare, bare)], []
+        stress = jnp.broadcast_to(spread(structure.agreement_set, theirs), (len(value), theirs.shape[1]))
+        for cohort, (_, _, call), history, own in zip(prepared.cohorts, cohorts, histories, calls, strict=True):
+            members = slice(cohort.start, cohort.stop)
+            history, covered = call(history, own, value[members], day, (stress[members], ours))
+            pieces, kept = [*pieces, covered], [*kept, history]
+        return kept, Covered(*(jnp.concatenate(column) for column in zip(*pieces, strict=True)))
 
     def step(state: Any, given: Any) -> tuple[Any, tuple[Tally, Pathwise]]:
         day, discount, bank, drift, interest, credit, panel, calls, extras = given
         credit, survival = credit_step(state[0], credit)
         rows = value_of(panel)
         value = gathered(rows, jumps.agreement, drift)
-
-        bare = value[: prepared.cohorts[0].start if cohorts else count]
-        pieces, histories = [Covered(jnp.zeros_like(bare), bare, bare)], []
-        stress = jnp.broadcast_to(spread(structure.agreement_set, survival.stress), (count, survival.stress.shape[1]))
-        for cohort, (_, _, call), history, own in zip(prepared.cohorts, cohorts, state[1], calls, strict=True):
-            members = slice(cohort.start, cohort.stop)
-            history, covered = call(history, own, value[members], day, (stress[members], bank.stress))
-            pieces, histories = [*pieces, covered], [*histories, history]
-        balance, exposure, position = (jnp.concatenate(column) for column in zip(*pieces, strict=True))
-
-        by_set = (total(structure.agreement_set, values) for values in (value, balance, exposure))
-        moment, metrics, profiles = Moment(discount, *by_set, survival, bank), {}, {}
+        histories, (balance, exposure, position) = cover(value, state[1], calls, day, survival.stress, bank.stress)
+        earned = None if interest is None else balance * interest[:, None]
+        jump = gathered(rows, jumps.agreement, drift * jumps.size, own=0) if len(drift) else None
+        by_set = jax.tree.map(
+            lambda values: total(structure.agreement_set, values), (value, balance, exposure, position, jump, earned)
+        )
+        moment, metrics, profiles = Moment(discount, *by_set[:3], survival, bank, None, *by_set[3:]), {}, {}
         for (_, read), own in zip(overlays, extras, strict=True):
             moment, more, lines = read(own, moment)
             metrics, profiles = metrics | more, profiles | lines
 
-        at_default = moment.exposure
-        if len(drift):
-            at_default += total(structure.agreement_set, gathered(rows, jumps.agreement, drift * jumps.size, own=0))
-        at_risk = positive(at_default if moment.margin is None else at_default - moment.margin)
-        owed, owing = discount * at_risk, discount * positive(-moment.exposure)
-        metrics |= credit_adjustments(owed, owing, survival, prepared.loss_given_default, bank, structure.replacement)
-        profiles |= {"epe": owed.mean(axis=1), "ene": owing.mean(axis=1), "ee": at_risk.mean(axis=1)}
-        units = {name: total(structure.home, values) for name, values in metrics.items()}
-        if interest is not None:
-            units["colva"] = total(structure.agreement_unit, (discount * balance).mean(axis=1) * interest)
-
-        position = total(structure.agreement_unit, position)
-        needed, spare = discount * positive(position), discount * positive(-position)
-        units |= standalone_funding(needed, spare, bank, structure.unit_funding)
-        net, need = pool(
-            total(structure.unit_party, position), survival.alive[parties], thresholds, structure.party_funding
-        )
-        funding, funding_profiles = _pooled(discount * net, discount * need, bank)
-        for name, values in (("funding_need", needed), ("funding_surplus", spare)):
-            profiles[name] = total(structure.unit_set, values.mean(axis=1))
-        return (credit, histories), (
-            Tally(units, funding, profiles, funding_profiles),
-            Pathwise(at_risk, net, discount),
-        )
+        more, lines, at_risk = _credit(moment, prepared)
+        units = {name: total(structure.home, values) for name, values in (metrics | more).items()}
+        if earned is not None:
+            units["colva"] = total(structure.agreement_unit, (discount * earned).mean(axis=1))
+        funded, net = _funding(moment, total(structure.agreement_unit, position), thresholds, structure)
+        tally = funded._replace(units=units | funded.units, profiles=profiles | lines | funded.profiles)
+        return (credit, histories), (tally, Pathwise(at_risk, net, discount))
 
     given = (
         prepared.dynamics.days[prepared.step],
@@ -111,16 +101,50 @@ def run_block(prepared: Prepared, numbers: Stream) -> tuple[Tally, Pathwise]:
     )
     start = (credit_start, [history for history, _, _ in cohorts])
     _, (tally, pathwise) = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, given)  # pyright: ignore
+    for overlay in prepared.overlays:
+        tally = getattr(overlay, "finish", lambda tally, *_: tally)(tally, scene, bank)
     tally = jax.tree.map(lambda values: values.astype(jnp.float64), tally)
     units, funding = jax.tree.map(lambda shares: shares.sum(axis=0), (tally.units, tally.funding))
     return tally._replace(units=units | {"npv": prepared.unit_npv}, funding=funding), pathwise
 
 
-def _pooled(net: Array, need: Array, bank: Bank) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Of a funding set's discounted position. The last two profiles are each date's share of an integral."""
-    metrics = pooled_funding(need, need - net, bank)
-    shares = {"fva": metrics["fva"], "sfva": (net * bank.borrowing).mean(axis=1)}
-    return metrics, {"need": need.mean(axis=1), "surplus": (need - net).mean(axis=1)} | shares
+def bank_of(prepared: Prepared, paths: Paths, numbers: Stream) -> Bank:
+    first, given, advance = survival_steps(prepared.bank, _credit_normals(prepared, paths), numbers)
+    return bank_on(prepared.spreads, jax.lax.scan(advance, first, given)[1])
+
+
+def _credit(moment: Moment, prepared: Prepared) -> tuple[Named, Named, Float[Array, "set path"]]:
+    """Metrics and profiles by netting set, and the exposure to each one's default."""
+    at_default = moment.exposure if moment.jump is None else moment.exposure + moment.jump
+    at_risk = positive(at_default if moment.margin is None else at_default - moment.margin)
+    owed, owing = moment.discount * at_risk, moment.discount * positive(-moment.exposure)
+    metrics = credit_adjustments(
+        owed, owing, moment.counterparty, prepared.loss_given_default, moment.bank, prepared.structure.replacement
+    )
+    return metrics, {"epe": owed.mean(axis=1), "ene": owing.mean(axis=1), "ee": at_risk.mean(axis=1)}, at_risk
+
+
+def _funding(
+    moment: Moment, position: Float[Array, "unit path"], thresholds: Float[Array, "party path"], structure: Structure
+) -> tuple[Tally, Float[Array, "funding path"]]:
+    """With each funding set's position. Its profiles `fva` and `sfva` are each date's share of an integral."""
+    discount, bank, survival = moment.discount, moment.bank, _by_party(structure, moment.counterparty.alive)
+    needed, spare = discount * positive(position), discount * positive(-position)
+    alone = {"funding_need": needed.mean(axis=1), "funding_surplus": spare.mean(axis=1)}
+    net, need = pool(total(structure.unit_party, position), survival, thresholds, structure.party_funding)
+    need, surplus = discount * need, discount * (need - net)
+    pooled = pooled_funding(need, surplus, bank)
+    shares = {"fva": pooled["fva"], "sfva": (discount * net * bank.borrowing).mean(axis=1)}
+    return Tally(
+        units=standalone_funding(needed, spare, bank, structure.unit_funding),
+        funding=pooled,
+        profiles={name: total(structure.unit_set, values) for name, values in alone.items()},
+        funding_profiles={"need": need.mean(axis=1), "surplus": surplus.mean(axis=1)} | shares,
+    ), net
+
+
+def _by_party(structure: Structure, values: Float[Array, "set path"]) -> Float[Array, "party path"]:
+    return values if structure.unit_party.same and structure.unit_set.same else values[structure.party_set]
 
 
 def _credit_normals(prepared: Prepared, paths: Paths) -> Float[Array, "date driver path"]:

@@ -38,6 +38,9 @@ class Moment(NamedTuple):
     counterparty: Survival
     bank: Bank
     margin: Float[Array, "set path"] | None = None
+    position: Float[Array, "set path"] | None = None  # the funding position F
+    jump: Float[Array, "set path"] | None = None  # what the counterparty's default adds to the exposure
+    interest: Float[Array, "set path"] | None = None  # this date's share of what collateral earns over the curve
 
 
 class Reading(NamedTuple):
@@ -49,7 +52,11 @@ class Reading(NamedTuple):
 
 
 class Overlay(Protocol):
-    """A pytree. Its floating-point arrays are cast to the run's precision."""
+    """A pytree. Its floating-point arrays are cast to the run's precision.
+
+    One that must go backward through the dates also has `finish(tally, scene, bank) -> tally`, which is given every
+    date's readings before they are summed, and takes out any profile that it kept path by path.
+    """
 
     def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
         """Arrays with a leading axis of grid dates, and the function that reads one date's slice of them."""

@@ -1,7 +1,7 @@
 """The host's plan of a run: every array of indices that the pure function needs."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, UInt32
@@ -84,9 +84,9 @@ class Plan:
         return np.ones(len(self.resolved.book.trades))
 
 
-def make_plan(book: Book, horizon: int = 0) -> Plan:
-    """Needs 64-bit mode. The grid passes day `horizon`, as well as every trade."""
-    resolved, simulation = resolve(book, horizon), book.settings.simulation
+def make_plan(book: Book, *more: Any, **named: Any) -> Plan:
+    """Needs 64-bit mode. The other arguments are those of `resolve`."""
+    resolved, simulation = resolve(book, *more, **named), book.settings.simulation
     timeline, model, direct = resolved.timeline, resolved.today.model, simulation.method == "direct"
     holdings = lay_out_holdings(resolved.portfolio, timeline.steps, model, direct)
     count = len(resolved.agreements.table)
