@@ -13,28 +13,55 @@ MAX_FACTORS = 5
 MAX_VOLATILITY = 5.0
 MAX_RATE_VOLATILITY = 0.1
 MEAN_REVERSION = (-0.2, 10.0)
+COTERMINAL, MATRIX = RATE_METHODS = ("coterminal", "matrix")
+LOGNORMAL_METHODS = ("fx_vol", "vol")
+_USUAL_REVERSION = 0.03  # where a best fit starts unless it is told
+_BEST_FIT_TOLERANCE, _BOOTSTRAP_TOLERANCE = 0.1, 0.001
 
 Steps = tuple[tuple[str, float], ...]  # (the tenor that a level holds up to, the level); the last holds for ever
 
 
 @dataclass(frozen=True)
+class CalibrationInput:
+    """`end` is where coterminal swaps end, or the latest that a matrix's may. `tolerance` is a share of each quote."""
+
+    method: str
+    end: np.datetime64 | None
+    index: str | None
+    tolerance: float
+    fit_mean_reversion: bool
+
+
+@dataclass(frozen=True)
 class ModelInput:
-    """One `[model.NAME]` table, with an entry in `mean_reversion` and `volatility` for each factor."""
+    """One `[model.NAME]` table, with an entry in `mean_reversion` and `volatility` for each factor.
+
+    A best fit starts from them. A bootstrap of several factors keeps their volatilities in proportion.
+    """
 
     mean_reversion: tuple[float, ...]
     volatility: tuple[Steps, ...]
     currency: str | None = None
     fx_jump: Mapping[str, float] = field(default_factory=dict)
+    calibration: CalibrationInput | None = None
+
+    @property
+    def method(self) -> str:
+        """How it is calibrated; empty when it is not."""
+        return self.calibration.method if self.calibration else ""
 
 
 def read_model(section: Section, today: np.datetime64) -> ModelInput:
-    reversions = _per_factor(section.raw("mean_reversion", []))
+    calibration = _calibration(section, today)
+    searched = calibration and calibration.fit_mean_reversion
+    reversions = _per_factor(section.raw("mean_reversion", _USUAL_REVERSION if searched else []))
     for value in reversions:
         if not is_number(value, *MEAN_REVERSION):
             section.fault("mean_reversion", f"is {value!r}, but must be a number from %g to %g." % MEAN_REVERSION)
     volatilities = tuple(_steps(value, section, today) for value in _per_factor(section.raw("volatility", [])))
-    if len(volatilities) > MAX_FACTORS:
-        section.fault("volatility", f"has {len(volatilities)} factors, and the limit is {MAX_FACTORS}.")
+    for key, factors in (("volatility", volatilities), ("mean_reversion", reversions)):
+        if len(factors) > MAX_FACTORS:
+            section.fault(key, f"has {len(factors)} factors, and the limit is {MAX_FACTORS}.")
     if reversions and volatilities and len(reversions) != len(volatilities):
         section.fault("mean_reversion", "and volatility must have one entry each for every factor.")
     jumps = section.section("fx_jump")
@@ -43,9 +70,58 @@ def read_model(section: Section, today: np.datetime64) -> ModelInput:
         volatility=volatilities,
         currency=section.text("currency", None),
         fx_jump={currency: jumps.number(currency, low=-0.99, high=10) for currency in sorted(jumps.values)},
+        calibration=calibration,
     )
+    _check_calibrated(model, section)
     section.refuse_the_rest()
     return model
+
+
+def _calibration(section: Section, today: np.datetime64) -> CalibrationInput | None:
+    text = section.text("calibrate_to", None)
+    method, _, tenor = (text or "").strip().lower().partition(" ")
+    end, best_fit = resolve(tenor, today), method == MATRIX
+    applies = {
+        "calibration_index": method in RATE_METHODS,
+        "calibration_tolerance": text is not None,
+        "fit_mean_reversion": best_fit,
+    }
+    for key in (key for key, holds in applies.items() if key in section.values and not holds):
+        section.fault(key, "has no use with this calibrate_to, or without one. Remove it.")
+    calibration = CalibrationInput(
+        method=method,
+        end=end,
+        index=section.text("calibration_index", None),
+        tolerance=section.number(
+            "calibration_tolerance", _BEST_FIT_TOLERANCE if best_fit else _BOOTSTRAP_TOLERANCE, 1e-6, 10
+        ),
+        fit_mean_reversion=section.flag("fit_mean_reversion", best_fit),
+    )
+    if (
+        (method in RATE_METHODS and end is not None and end > today)
+        if tenor
+        else method in (MATRIX, *LOGNORMAL_METHODS)
+    ):
+        return calibration
+    if text is not None:
+        section.fault(
+            "calibrate_to",
+            f'is "{text}". Write it like "coterminal 10Y", "matrix" or "matrix 30Y" for a currency, '
+            '"fx_vol" for a pair, or "vol" for an equity or commodity.',
+        )
+    return None
+
+
+def _check_calibrated(model: ModelInput, section: Section) -> None:
+    levels, factors = [level for steps in model.volatility for _, level in steps], len(model.mean_reversion)
+    if model.method == COTERMINAL and factors > 1:
+        if len(levels) != factors or not any(levels):
+            section.fault("volatility", "must give one number for each factor: a bootstrap keeps them in proportion.")
+    elif model.method == MATRIX:
+        if any(model.mean_reversion.count(value) > 1 for value in model.mean_reversion):
+            section.fault("mean_reversion", "is the same for two factors, which no fit can tell apart. Change one.")
+    elif model.method and levels:
+        section.fault("volatility", "and calibrate_to are both given. Keep one.")
 
 
 def _per_factor(value: Any) -> list[Any]:

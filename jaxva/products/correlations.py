@@ -32,7 +32,7 @@ def lay_out_correlations(
     rows = {name: (count + row, 1) for row, name in enumerate(names) if name in pooled}
     rows |= {name[3:] + name[:3]: (row, -1) for row, name in enumerate(drivers) if len(name) == 6 and name not in names}
     rows |= {name + suffix: (row, 1) for row, name in enumerate(drivers) for suffix in ("", ".1")}
-    idle = {name for name, model in settings.models.items() if model.volatility} - set(rows)
+    idle = {name for name, model in settings.models.items() if model.volatility or model.calibration} - set(rows)
     places = np.full((count + len(names), count), NONE)
     signs, values = np.ones(places.shape), np.eye(*places.shape)
     for key, value in settings.correlations.items():

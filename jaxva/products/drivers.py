@@ -5,16 +5,19 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int, UInt32
 
 from jaxva.book.errors import Faults, suggest
 from jaxva.book.load import Book
-from jaxva.book.models import MAX_RATE_VOLATILITY, Steps
+from jaxva.book.models import MATRIX, MAX_RATE_VOLATILITY, RATE_METHODS
 from jaxva.book.tenors import resolve
 from jaxva.products.arrays import NONE
+from jaxva.products.calibration import CalibrationLayout, Driver, lay_out_calibration
 from jaxva.products.correlations import Correlations, lay_out_correlations
 from jaxva.products.inputs import Inputs
 from jaxva.products.universe import Universe, modelled_pairs
+from jaxva.products.volatilities import choose_targets
 
 NAMES_WITH_OWN_DRIVER = 8
 
@@ -31,7 +34,8 @@ class ModelLayout(NamedTuple):
     """Drivers are the rate factors, then the lognormal prices, then those of credit.
 
     Volatilities are constant up to each day in `breaks`. An asset's log price in the base currency loads on the
-    lognormal drivers by `loadings`; `member` marks the factors of its own interest rate.
+    lognormal drivers by `loadings`; `member` marks the factors of its own interest rate. A parameter that
+    `calibration` finds has the place NONE.
     """
 
     member: Float[np.ndarray, "asset factor"]
@@ -42,6 +46,7 @@ class ModelLayout(NamedTuple):
     correlations: Correlations
     names: NameLayout
     reach: Int[np.ndarray, ""]  # the last day on which the model needs the curves
+    calibration: CalibrationLayout | None
 
 
 def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
@@ -50,27 +55,18 @@ def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
 
 
 def lay_out_model(book: Book, universe: Universe, names: list[str], inputs: Inputs) -> ModelLayout:
-    models = book.settings.models
-    pairs = sorted({pair for currency in universe.currencies for pair, _ in universe.modelled[currency]})
-    prices = [*pairs, *universe.underlyings]
+    models, prices = book.settings.models, _prices(universe)
     random = [name for name in names if name in models and models[name].volatility]
     _check_models(book, universe, prices, names)
 
-    factors = [(name, k) for name in universe.currencies for k in range(len(models[name].mean_reversion))]
-    moving = [*factors, *((name, 0) for name in prices)]
-    terms = [str(k + 1) if len(models[name].mean_reversion) > 1 else "" for name, k in moving]
-    steps = [models[name].volatility[k] for name, k in moving]
-    breaks = np.unique(np.concatenate([_ends(own, universe) for own in steps]))
-    volatility = [
-        np.array([inputs.add("volatility", name, level, tenor, term) for tenor, level in own])[
-            np.searchsorted(_ends(own, universe), np.append(breaks, np.iinfo(np.int32).max))
-        ]
-        for (name, _), term, own in zip(moving, terms, steps, strict=True)
-    ]
-    reversion = [
-        inputs.add("mean_reversion", name, models[name].mean_reversion[k], term=term)
-        for (name, k), term in zip(factors, terms, strict=False)
-    ]
+    moving, targets = moving_drivers(book, universe), model_targets(book, universe)
+    factors = moving[: len(moving) - len(prices)]
+    ends = [piece_ends(book, universe, targets, *driver) for driver in moving]
+    breaks = np.unique(np.concatenate(ends))
+    own_piece = np.stack([np.searchsorted(own, np.append(breaks, np.iinfo(np.int32).max)) for own in ends], axis=1)
+    volatility = [_volatility(book, inputs, *driver, own) for driver, own in zip(moving, own_piece.T, strict=True)]
+    reversion = [_mean_reversion(book, inputs, *driver) for driver in factors]
+    calibration = lay_out_calibration(book, universe, targets, moving, breaks, own_piece) if len(targets) else None
 
     own_driver = _with_own_driver(book, random)
     drivers = [f"{name}.{k + 1}" if k else name for name, k in moving] + [*book.settings.credit_factors, *own_driver]
@@ -83,12 +79,54 @@ def lay_out_model(book: Book, universe: Universe, names: list[str], inputs: Inpu
         volatility=np.stack(volatility, axis=1),
         correlations=lay_out_correlations(book, drivers, names, set(random) - set(own_driver), inputs),
         names=_names(book, names, random, drivers, inputs),
-        reach=np.array(0),
+        reach=np.array(calibration.reach() if calibration else 0),
+        calibration=calibration,
     )
 
 
-def _ends(steps: Steps, universe: Universe) -> Int[np.ndarray, " step-1"]:
+def _prices(universe: Universe) -> list[str]:
+    pairs = {pair for currency in universe.currencies for pair, _ in universe.modelled[currency]}
+    return [*sorted(pairs), *universe.underlyings]
+
+
+def moving_drivers(book: Book, universe: Universe) -> list[Driver]:
+    """The rate factors, and then the lognormal prices."""
+    models = book.settings.models
+    factors = [(name, k) for name in universe.currencies for k in range(len(models[name].mean_reversion))]
+    return [*factors, *((name, 0) for name in _prices(universe))]
+
+
+def model_targets(book: Book, universe: Universe) -> pd.DataFrame:
+    return choose_targets(book, universe, [*universe.currencies, *_prices(universe)])
+
+
+def factor_label(book: Book, name: str, factor: int) -> str:
+    """The `term` of a factor's inputs."""
+    return str(factor + 1) if len(book.settings.models[name].mean_reversion) > 1 else ""
+
+
+def piece_ends(book: Book, universe: Universe, targets: pd.DataFrame, name: str, factor: int) -> Int[np.ndarray, " n"]:
+    """The days on which a driver's volatility changes. A bootstrap has one piece for each expiry."""
+    model = book.settings.models[name]
+    if model.method not in ("", MATRIX):
+        return targets.expiry[targets.model == name].to_numpy(np.int32)[:-1]
+    steps = model.volatility[factor] if model.volatility else ()
     return universe.days([resolve(tenor, universe.today) for tenor, _ in steps[:-1]])
+
+
+def _volatility(book: Book, inputs: Inputs, name: str, factor: int, own_piece: np.ndarray) -> Int[np.ndarray, " piece"]:
+    model, term = book.settings.models[name], factor_label(book, name, factor)
+    if model.method == MATRIX or not model.volatility:
+        return np.full(len(own_piece), NONE)
+    places = [inputs.add("volatility", name, level, tenor, term) for tenor, level in model.volatility[factor]]
+    return np.take(places, own_piece, mode="clip")
+
+
+def _mean_reversion(book: Book, inputs: Inputs, name: str, factor: int) -> int:
+    model = book.settings.models[name]
+    if model.calibration and model.calibration.fit_mean_reversion:
+        return NONE
+    return inputs.add("mean_reversion", name, model.mean_reversion[factor], term=factor_label(book, name, factor))
 
 
 def _with_own_driver(book: Book, random: list[str]) -> list[str]:
@@ -122,15 +160,27 @@ def _check_models(book: Book, universe: Universe, prices: list[str], names: list
         levels = [level for steps in model.volatility for _, level in steps]
         moves = rates or price or (party and (model.mean_reversion or not model.fx_jump))
         hint = "" if name in known else suggest(name, known)
+        quoted = "fx_vol" if name in pairs else "vol"
         wrong = {
             f"is not a currency, pair, underlying or credit name. {hint}": (name not in known),
             "names two things at once. Rename the counterparty or the underlying.": rates + price + party > 1,
             "follows from the other pairs' models. Remove one of them.": (
                 name in pairs and name not in on_a_route and name[:3] in universe.modelled
             ),
-            "has no volatility. Add one.": moves and not levels,
+            f"has no volatility. Add one{'' if party else ', or calibrate_to'}.": moves
+            and not (levels or model.method),
+            "takes no calibrate_to, which is for a currency, a pair or an underlying.": party and model.method,
+            'is a currency, so calibrate_to must be like "coterminal 10Y" or "matrix".': (
+                rates and model.method not in ("", *RATE_METHODS)
+            ),
+            f'is lognormal, so calibrate_to must be "{quoted}".': price and model.method not in ("", quoted),
+            "cannot be calibrated unless both its currencies have curves and models. Add them.": (
+                price and model.method and name in pairs and {name[:3], name[3:]} - set(universe.currencies)
+            ),
             "has no mean_reversion. Add one.": (rates or (party and levels)) and not model.mean_reversion,
-            "is lognormal, and takes no mean_reversion. Remove it.": price and model.mean_reversion,
+            "is lognormal, and takes no mean_reversion. Remove it.": price
+            and model.mean_reversion
+            and model.method != MATRIX,
             "takes one factor. Give one volatility.": (price and len(model.volatility) > 1)
             or (party and len(levels) > 1),
             "has a volatility above 0.1. It is a normal one, as a decimal: 100bp is 0.01.": (

@@ -1,9 +1,37 @@
-"""The calibration tables."""
+"""The calibration tables: each option's residual, and the parameters that were found."""
+
+import numpy as np
+import pandas as pd
 
 from jaxva.engine.driver import Outcome
 from jaxva.engine.plan import Plan
+from jaxva.engine.residuals import doubts, residuals
+from jaxva.engine.resolved import Resolved
+from jaxva.products.drivers import factor_label, model_targets, moving_drivers, piece_ends
+from jaxva.products.inputs import LABELS
 from jaxva.report.findings import Findings
 
 
 def calibration_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
-    return Findings()
+    resolved = plan.resolved
+    if resolved.today.fit is None:
+        return Findings()
+    given = (resolved.book, resolved.universe, resolved.today.fit)
+    tables = {"calibration": residuals(*given), "calibrated_parameters": _parameters(resolved)}
+    return Findings(tables, warnings=tuple(doubts(*given)))
+
+
+def _parameters(resolved: Resolved) -> pd.DataFrame:
+    """Labelled as model inputs are. A volatility holds up to the date in `tenor`, and the last one for ever."""
+    book, universe, model, rows = resolved.book, resolved.universe, resolved.today.model, []
+    targets = model_targets(book, universe)
+    for column, (name, factor) in enumerate(moving_drivers(book, universe)):
+        if not book.settings.models[name].calibration:
+            continue
+        term, ends = factor_label(book, name, factor), piece_ends(book, universe, targets, name, factor)
+        if column < model.factors:
+            rows.append(("mean_reversion", name, "", term, model.mean_reversion[column]))
+        levels = model.volatility[np.searchsorted(model.breaks, np.append(0, ends), side="right"), column]
+        tenors = [*(universe.today + ends).astype(str), ""]
+        rows += [("volatility", name, tenor, term, level) for tenor, level in zip(tenors, levels, strict=True)]
+    return pd.DataFrame(rows, columns=[*LABELS, "value"])

@@ -110,12 +110,13 @@ def covariance(model: Model, days: Int[Array, " time"]) -> Covariance:
 
 
 def build_model(values: Float[Array, " input"], layout: ModelLayout) -> Model:
+    """A parameter that calibration will find stands at 1 meanwhile."""
     pairs, count = layout.correlations, len(layout.correlations.drivers)
     return Model(
         member=jnp.asarray(layout.member),
         loadings=jnp.asarray(layout.loadings),
-        mean_reversion=values[layout.mean_reversion],
+        mean_reversion=pick(values, layout.mean_reversion, 1.0),
         breaks=jnp.asarray(layout.breaks),
-        volatility=values[layout.volatility],
+        volatility=pick(values, layout.volatility, 1.0),
         correlation=pick(values, pairs.drivers, jnp.eye(count)) * pairs.signs[:count],
     )
