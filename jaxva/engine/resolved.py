@@ -9,8 +9,10 @@ from jaxtyping import Int
 from jaxva.book.load import Book
 from jaxva.book.trades import agreement_of
 from jaxva.engine.jumps import JumpLayout, assign_rows
+from jaxva.engine.probe import probed
 from jaxva.engine.today import MarketLayout, Today, checked_today
 from jaxva.products.agreements import Agreements, InterestLayout, TermsLayout, arrange, lay_out_interest, lay_out_terms
+from jaxva.products.arrays import join
 from jaxva.products.credit import credit_curves, lay_out_credit
 from jaxva.products.drivers import lay_out_model
 from jaxva.products.inputs import Inputs
@@ -58,10 +60,11 @@ def resolve(book: Book, horizon: int = 0) -> Resolved:
     table = agreements.table.assign(last=last)
     cohorts = tuple(rows for _, rows in table[table.cohort >= 0].groupby("cohort"))
     horizon = max(horizon, int((last + table.mpor_days).max()))
-    timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), model.breaks)
+    also = np.concatenate([model.breaks, *(np.append(own.script.seen, own.units.pay) for own in portfolio.payoffs)])
+    timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also)
 
     credit = lay_out_credit(book, universe, names, agreements.funding_sets)
-    flows = portfolio.flows
+    flows = join([portfolio.flows, *(own.flows for own in portfolio.payoffs)])
     reach = max(
         days.max(initial=7)
         for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay, model.reach)
@@ -72,6 +75,7 @@ def resolve(book: Book, horizon: int = 0) -> Resolved:
     interest = lay_out_interest(table, book, universe, inputs)
     labelled = inputs.table()
     today = checked_today(labelled.value.to_numpy(float), market, book)
+    portfolio = probed(book, portfolio, timeline.steps, today, np.isin(agreement, jumps.agreement))
     return Resolved(
         book=book,
         universe=universe,

@@ -7,10 +7,12 @@ from jaxtyping import Int
 
 from jaxva.book.errors import Faults
 from jaxva.book.load import Book
+from jaxva.book.payoffs import PAYOFF
 from jaxva.products.arrays import NONE, join, take
 from jaxva.products.flows import NO_FLOWS, NO_GATES, Flows, Gates
 from jaxva.products.linear import LINEAR
 from jaxva.products.options import OPTIONS
+from jaxva.products.payoffs import Scripted, resolve_payoffs
 from jaxva.products.universe import Universe
 
 
@@ -20,11 +22,13 @@ class Portfolio(NamedTuple):
     flows: Flows
     gates: Gates
     last: Int[np.ndarray, " trade"]
+    payoffs: tuple[Scripted, ...] = ()
 
 
 def resolve_trades(book: Book, universe: Universe) -> Portfolio:
     faults, all_flows, all_gates, count = Faults(), [NO_FLOWS], [NO_GATES], 0
-    for name, trades in book.trades.groupby("type"):
+    scripted = book.trades.type == PAYOFF
+    for name, trades in book.trades[~scripted].groupby("type"):
         if name in LINEAR:
             all_flows.append(faults.attempt(LINEAR[str(name)], trades, book, universe))
         elif made := faults.attempt(OPTIONS[str(name)], trades, book, universe):
@@ -33,10 +37,11 @@ def resolve_trades(book: Book, universe: Universe) -> Portfolio:
             all_gates.append(gates._replace(first=gates.first + count))
             count += len(gates.day)
     faults.raise_any()
-    flows, gates = join(all_flows), join(all_gates)
+    payoffs, gates = resolve_payoffs(book.trades[scripted], book, universe, count)
+    flows, gates = join(all_flows), join([*all_gates, gates])
     flows = take(flows, flows.leaves > 0)
     last = np.zeros(len(book.trades), np.int32)
     delivered = np.append(gates.physical, True)[flows.gate]
     np.maximum.at(last, flows.trade[delivered], flows.leaves[delivered])
     np.maximum.at(last, gates.trade, gates.day)
-    return Portfolio(flows, gates, last)
+    return Portfolio(flows, gates, last, payoffs)

@@ -23,7 +23,7 @@ _AT_ONCE = 64  # regressions, which bounds the memory
 
 
 class Stopping(eqx.Module):
-    """Fills some Bermudans' rows of `Scene.exercised`. `whiten` takes all the model's factors to a currency's states."""
+    """Fills some Bermudans' rows of `Scene.exercised`. `whiten` takes all the factors to a currency's states."""
 
     gate: Int[Array, " gate"]
     place: Int[Array, " gate"]

@@ -16,6 +16,8 @@ from jaxva.simulate.paths import Paths
 from jaxva.value.bermudans import BermudanLayout, Bermudans, fit_bermudans, lay_out_bermudans
 from jaxva.value.continuation import stopping
 from jaxva.value.europeans import EuropeanLayout, Europeans, build_europeans, decisions, lay_out_europeans, worth_today
+from jaxva.value.observer import ObserverLayout, lay_out_observer
+from jaxva.value.payoffs import Fitted, fit_payoff
 
 
 class HoldingsLayout(NamedTuple):
@@ -23,6 +25,7 @@ class HoldingsLayout(NamedTuple):
     gates: Gates
     europeans: EuropeanLayout
     bermudans: tuple[BermudanLayout, ...]
+    payoffs: tuple[ObserverLayout, ...]
 
 
 class Holdings(NamedTuple):
@@ -35,6 +38,7 @@ class Holdings(NamedTuple):
     position: Float[Array, " gate"]
     europeans: Europeans
     bermudans: tuple[Bermudans, ...]
+    payoffs: tuple[Fitted, ...]
     decisions: tuple[Any, ...]
     npv: Float[Array, " trade"]
 
@@ -44,7 +48,8 @@ def lay_out_holdings(
 ) -> HoldingsLayout:
     flows, gates = portfolio.flows, portfolio.gates
     europeans = lay_out_europeans(flows, gates, steps, model, exact)
-    return HoldingsLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model))
+    payoffs = tuple(lay_out_observer(terms, steps, model) for terms in portfolio.payoffs)
+    return HoldingsLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model), payoffs)
 
 
 def build_holdings(
@@ -56,16 +61,17 @@ def build_holdings(
     worth = to_holder * jnp.where(flows.gate == NONE, sizes[flows.trade], jnp.append(position, 0)[flows.gate])
     europeans = build_europeans(layout.europeans, to_holder, model, covariance)
     npv = jax.ops.segment_sum(jnp.where(flows.gate == NONE, worth, 0), flows.trade, len(sizes))
-    npv = npv.at[gates.trade].add(position * worth_today(europeans, layout.europeans, gates, model))
     bermudans = tuple(fit_bermudans(own, to_holder, model, covariance) for own in layout.bermudans)
-    for own in bermudans:
-        first = own.layout.gate[:, 0]
-        npv = npv.at[jnp.asarray(gates.trade)[first]].add(position[first] * own.today)
+    payoffs = tuple(fit_payoff(own, curves, model) for own in layout.payoffs)
+    rights = worth_today(europeans, layout.europeans, gates, model)
+    for gate, today in (*((b.layout.gate[:, 0], b.today) for b in bermudans), *((p.gate, p.today) for p in payoffs)):
+        rights = rights.at[gate].set(today)
+    npv = npv.at[gates.trade].add(position * rights)
     rules = (
         *decisions(europeans, layout.europeans, model, covariance),
         *(stopping(own, model.factors) for own in bermudans),
     )
-    return Holdings(worth, position, europeans, bermudans, rules, npv)
+    return Holdings(worth, position, europeans, bermudans, payoffs, rules, npv)
 
 
 def exercise_on(paths: Paths, rules: tuple[Any, ...], gates: int) -> Float[Array, "gate+1 path"]:

@@ -18,6 +18,7 @@ from jaxva.value.direct import DirectLayout, build_direct, lay_out_direct
 from jaxva.value.europeans import Batch, by_formula, lay_out_batch
 from jaxva.value.holdings import Holdings, HoldingsLayout
 from jaxva.value.part import Bound, Part, Scene
+from jaxva.value.payoffs import build_regressed
 from jaxva.value.splined import SplinedLayout, lay_out_splined, spline_weights, worth_splining
 
 
@@ -42,6 +43,7 @@ class PanelLayout(NamedTuple):
     swaptions: Batch | None
     splined: SplinedLayout | None
     bermudans: tuple[ContinuationLayout | None, ...]
+    payoffs: tuple[Int[np.ndarray, ""] | None, ...]  # each one's row
 
 
 class Panel(eqx.Module):
@@ -82,7 +84,8 @@ def lay_out_panel(
         swaptions = lay_out_batch(kind, own & ~many, rows.gate, days, steps)
         splined = lay_out_splined(kind, many, rows.gate, days, steps, model)
     bermudans = tuple(lay_out_continuation(own, rows.gate, days) for own in holdings.bermudans)
-    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined, bermudans)
+    payoffs = tuple(None if (at := rows.gate[own.gate]) == NONE else np.array(at) for own in portfolio.payoffs)
+    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined, bermudans, payoffs)
 
 
 def build_panel(
@@ -99,6 +102,11 @@ def build_panel(
         build_continuation(own, rows, step, options, holdings.position, covariance)
         for own, options in zip(layout.bermudans, holdings.bermudans, strict=True)
         if own
+    ]
+    parts += [
+        build_regressed(fitted, rows, row, step, holdings.position)
+        for row, fitted in zip(layout.payoffs, holdings.payoffs, strict=True)
+        if row is not None and len(step)
     ]
     more = []
     if layout.splined and swaptions:
