@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 SHOWN_PER_CHECK = 10
@@ -32,6 +33,8 @@ class Faults:
 
     def rows(self, table: pd.DataFrame, bad: Any, say: str | Callable[[Any], str]) -> None:
         """Report the rows of `table` where `bad` holds; `say` is a message, or makes one from a row."""
+        if not isinstance(bad, slice) and not np.any(bad):
+            return
         found = table[bad].sort_values("line")
         for row in found.head(SHOWN_PER_CHECK).itertuples():
             self.add(f"{place(row)}: {say if isinstance(say, str) else say(row)}")

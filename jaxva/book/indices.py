@@ -18,6 +18,9 @@ _ALIASES = {
     "JPY": "Tokyo", "Japan": "Tokyo", "CHF": "Zurich", "CAD": "Toronto", "AUD": "Sydney", "SGD": "Singapore",
     "WeekendsOnly": "Weekends", "A360": "Act/360", "Actual/360": "Act/360", "A365": "Act/365F", "A365F": "Act/365F",
     "Act/365": "Act/365F", "Actual/365": "Act/365F", "Actual/365 Fixed": "Act/365F", "Actual/Actual": "Act/Act",
+    "Act/365 Fixed": "Act/365F", "Act/Act ISDA": "Act/Act", "Actual/Actual ISDA": "Act/Act", "ActActISDA": "Act/Act",
+    "30/360 Bond Basis": "30/360", "30E/360 Eurobond Basis": "30E/360", "TGT": "TARGET", "GB": "London", "JP": "Tokyo",
+    "CH": "Zurich", "ZUB": "Zurich", "US-FED": "New York", "US-GOV": "US Government Bond", "NullCalendar": "None",
 }  # fmt: skip
 
 
@@ -79,6 +82,7 @@ BUILT_IN: dict[str, Index] = {
     "AUD-AONIA": _overnight("AUD", "Sydney", "Act/365F", 2, 1),
     "SGD-SORA": _overnight("SGD", "Singapore", "Act/365F", 2, 2),
     "EUR-EONIA": _overnight("EUR", "TARGET", "Act/360", 1, 2),
+    "USD-FedFunds": _overnight("USD", "New York", "Act/360", 2, 2),
     **_term_family("EUR-EURIBOR", "TARGET", "Act/360", Tenor(12), "30/360", 2),
     **_term_family("USD-LIBOR", "London", "Act/360", Tenor(6), "30/360", 2),
     **_term_family("GBP-LIBOR", "London", "Act/365F", Tenor(6), "Act/365F", 0),

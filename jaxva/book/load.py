@@ -1,7 +1,6 @@
 """A book, read from a folder or from DataFrames."""
 
 import hashlib
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,20 +8,26 @@ from typing import Any
 
 import pandas as pd
 
-from jaxva.book.errors import BookError, Faults
+from jaxva.book.errors import Faults
+from jaxva.book.folder import check_nesting, open_folder
 from jaxva.book.netting import read_netting_sets
 from jaxva.book.payoffs import PAYOFF, join_payoffs
 from jaxva.book.quotes import FIXINGS, read_fixings, read_market
 from jaxva.book.settings import Settings, read_settings
 from jaxva.book.table import Source
+from jaxva.book.tenors import parse_tenor
 from jaxva.book.trades import agreement_of, read_trades
 
-_READERS = {"market": read_market, "trades": read_trades, "netting_sets": read_netting_sets, "fixings": read_fixings}
+TABLES = ("market", "trades", "netting_sets", "fixings")
+_TENORS = ("tenor", "term", "frequency", "frequency2", "call_frequency")
 
 
 @dataclass(frozen=True, eq=False)
 class Book:
-    """Validated inputs. The tables are typed and sorted; to edit one, pass the new version to `load`."""
+    """Validated inputs. The tables are typed and sorted; to edit one, pass the new version to `load`.
+
+    `files` are those that the book was read from, and `notes` say what in them was not read.
+    """
 
     settings: Settings
     market: pd.DataFrame
@@ -31,6 +36,8 @@ class Book:
     fixings: pd.DataFrame
     folder: Path | None = None
     payoffs: tuple[Any, ...] = ()
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         sets = self.netting_sets.netting_set.nunique()
@@ -56,23 +63,37 @@ def load(
     given = {"market": market, "trades": trades, "netting_sets": netting_sets, "fixings": fixings}
     if isinstance(book, Book):
         folder, document = book.folder, book.settings.document
-        sources = {name: getattr(book, name) for name in _READERS} | {"trades": book.trades[book.trades.type != PAYOFF]}
+        sources = {name: getattr(book, name) for name in TABLES} | {"trades": book.trades[book.trades.type != PAYOFF]}
         payoffs = book.payoffs if payoffs is None else payoffs
     else:
         folder = None if book is None else Path(book).resolve()
-        document, sources = ({}, {}) if folder is None else _open(folder)
+        document, sources = ({}, {}) if folder is None else open_folder(folder, TABLES)
     sources = {"fixings": pd.DataFrame(columns=list(FIXINGS.columns))} | sources
     sources |= {name: source for name, source in given.items() if source is not None}
-    parsed = read_settings(_merged(document, settings or {}), folder or Path())
-    faults = Faults()
-    for name in _READERS.keys() - sources.keys():
-        faults.add(f"The book has no {name} table. Add {name}.csv to its folder, or pass {name}= to load.")
-    tables = {name: faults.attempt(read, sources[name], parsed) for name, read in _READERS.items() if name in sources}
+    check_nesting(settings or {}, "settings")
+    parsed, faults = read_settings(_merged(document, settings or {}), folder or Path()), Faults()
+    for name in TABLES:
+        if name not in sources:
+            faults.add(f"The book has no {name} table. Add {name}.csv to its folder, or pass {name}= to load.")
+
+    def read(name: str, reader: Any, *names: Any) -> Any:
+        return faults.attempt(reader, sources[name], parsed, *names) if name in sources else None
+
+    sets = read("netting_sets", read_netting_sets)
+    tables = {
+        "market": read("market", read_market, () if sets is None else {*sets.counterparty, *sets.funding_set}),
+        "trades": read("trades", read_trades, sets),
+        "netting_sets": sets,
+        "fixings": read("fixings", read_fixings),
+    }
+    notes = tuple(note for table in tables.values() if table is not None for note in table.attrs.pop("notes", ()))
     if tables.get("trades") is not None and tables.get("netting_sets") is not None:
         tables["trades"] = join_payoffs(tables["trades"], payoffs or (), parsed)
         faults.attempt(agreement_of, tables["trades"], tables["netting_sets"])
     faults.raise_any()
-    return Book(parsed, folder=folder, payoffs=tuple(payoffs or ()), **tables)
+    files = [Path(source).resolve() for source in sources.values() if isinstance(source, str | Path)]
+    files += book.files if isinstance(book, Book) else [folder / "book.toml"] if folder else []
+    return Book(parsed, folder=folder, payoffs=tuple(payoffs or ()), files=tuple(files), notes=notes, **tables)
 
 
 def with_simulation(book: str | Path | Book, **changes: Any) -> Book:
@@ -87,22 +108,18 @@ def with_simulation(book: str | Path | Book, **changes: Any) -> Book:
 
 def fingerprints(book: Book) -> dict[str, str]:
     """A hash of what each input means, whatever its file's spelling and row order."""
-    hashes = {"settings": hashlib.sha256(repr(_ordered(book.settings.document)).encode()).hexdigest()}
-    for name in _READERS:
-        rows = pd.util.hash_pandas_object(getattr(book, name).drop(columns=["source", "line"]), index=False)
+    meant = {key: value for key, value in book.settings.document.items() if key != "files"}
+    hashes = {"settings": hashlib.sha256(repr(_ordered(meant)).encode()).hexdigest()}
+    for name in TABLES:
+        table = getattr(book, name).drop(columns=["source", "line"])
+        tenors = {column: _lengths(table[column]) for column in _TENORS if column in table}
+        rows = pd.util.hash_pandas_object(table.assign(**tenors), index=False)
         hashes[name] = hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
     return hashes
 
 
-def _open(folder: Path) -> tuple[Mapping[str, Any], dict[str, Source]]:
-    path = folder / "book.toml"
-    if not path.is_file():
-        raise BookError(f"{folder} is not a book: it has no book.toml. `jaxva example dealer DIR` writes one.")
-    try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise BookError(f"book.toml cannot be read: {error}") from None
-    return document, {name: folder / f"{name}.csv" for name in _READERS if (folder / f"{name}.csv").exists()}
+def _lengths(tenors: pd.Series) -> pd.Series:
+    return tenors.map({text: str(parse_tenor(text) or text) for text in tenors.unique()})
 
 
 def _merged(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,4 +131,6 @@ def _merged(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
 
 
 def _ordered(value: Any) -> Any:
-    return sorted((key, _ordered(item)) for key, item in value.items()) if isinstance(value, Mapping) else str(value)
+    if isinstance(value, Mapping):
+        return sorted((key, _ordered(item)) for key, item in value.items())
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -7,7 +7,7 @@ from jaxva.book.errors import Faults
 from jaxva.book.quotes import unknown_index
 from jaxva.book.ratings import UNRATED
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, is_blank, read_table
+from jaxva.book.table import Schema, Source, is_blank, not_a_decimal, read_table, recased
 
 WHOLE_BOOK = "MAIN"
 NETTING_SETS = Schema(
@@ -29,7 +29,7 @@ NETTING_SETS = Schema(
         "collateral_currency": cells.CURRENCY,
         "collateral_index": cells.TEXT,
         "collateral_spread": cells.RATE,
-        "rehypothecation": cells.choice("yes", "no"),
+        "rehypothecation": cells.FLAG,
         "rehypothecation_trigger": cells.RATING,
         "trigger_counterparty": cells.TRIGGER,
         "trigger_bank": cells.TRIGGER,
@@ -53,6 +53,14 @@ _POSTING = (*AMOUNTS[:2], *AMOUNTS[3:], "trigger_counterparty", "trigger_bank")
 def read_netting_sets(source: Source, settings: Settings) -> pd.DataFrame:
     faults = Faults()
     table = read_table(source, NETTING_SETS, settings, faults)
+    table["counterparty"] = recased(table.counterparty, [settings.bank, *settings.models])
+    table["collateral_index"] = recased(table.collateral_index, settings.indices)
+    for column in ("netting_set", "counterparty", "funding_set"):
+        names = table[column].drop_duplicates()
+        twins = table.index.isin(names.index[names.str.lower().duplicated()])
+        faults.rows(
+            table, twins, lambda r, c=column: f'{c} "{getattr(r, c)}" is also written in another case. Use one.'
+        )
     if table.empty and not faults.messages:
         faults.add("netting_sets.csv has no rows. Add one for each netting set.")
     twice = table.duplicated(["netting_set", "csa"])
@@ -88,7 +96,7 @@ def _check_terms(table: pd.DataFrame, settings: Settings, faults: Faults) -> Non
     outside = (table.haircut < 0) | (table.haircut >= 1)
     faults.rows(table, outside, lambda r: f"haircut {r.haircut:g} must be a decimal from 0 to below 1.")
     large = table.collateral_spread.abs() > 0.2
-    faults.rows(table, large, lambda r: f"collateral_spread {r.collateral_spread:g} is not a decimal: 10bp is 0.001.")
+    faults.rows(table, large, lambda r: not_a_decimal("netting_sets", "collateral_spread", r.collateral_spread))
     bare = ~is_collateralised(table)
     for column in ("mta", "collateral", "haircut", "collateral_spread", "call_frequency", "collateral_index"):
         given = ~is_blank(table[column]) & (table[column] != 0)

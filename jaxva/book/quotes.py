@@ -1,12 +1,14 @@
 """market.csv and fixings.csv."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
 from jaxva.book.errors import Faults, suggest
 from jaxva.book.settings import LAST_DATE, Settings
-from jaxva.book.table import Schema, Source, read_table
+from jaxva.book.table import Schema, Source, not_a_decimal, read_table, recased
 from jaxva.book.tenors import parse_tenor, resolve
 
 PAR_KINDS = ("deposit", "ois", "swap")
@@ -14,26 +16,46 @@ CURVE_KINDS = ("zero", "discount", *PAR_KINDS)
 CREDIT_KINDS = ("hazard", "cds")
 SPREAD_KINDS = ("funding_spread", "lending_spread", "liquidity_spread")
 _UNDATED = ("fx", "recovery", "spot")
+_PRICES = ("discount", "fx", "spot", "forward")
+_PAIR = "[A-Za-z]{3}/?[A-Za-z]{3}"
 _RATE, _POSITIVE = (-0.2, 1.0), (1e-12, 1e12)
 RANGES = {
     "zero": _RATE, "discount": (1e-12, 10.0), "deposit": _RATE, "ois": _RATE, "swap": _RATE, "fx": _POSITIVE,
     "hazard": (0.0, 10.0), "cds": (0.0, 5.0), "recovery": (0.0, 0.999), "funding_spread": _RATE,
-    "lending_spread": _RATE, "liquidity_spread": _RATE, "margin_spread": _RATE, "swaption_vol": (0.0, 0.1), "fx_vol": (0.0, 5.0),
-    "spot": _POSITIVE, "forward": _POSITIVE, "vol": (0.0, 5.0),
+    "lending_spread": _RATE, "liquidity_spread": _RATE, "margin_spread": _RATE, "swaption_vol": (0.0, 0.1),
+    "fx_vol": (0.0, 5.0), "spot": _POSITIVE, "forward": _POSITIVE, "vol": (0.0, 5.0),
 }  # fmt: skip
 
 MARKET = Schema(
     "market",
-    {"kind": cells.choice(*RANGES), "name": cells.TEXT, "tenor": cells.CODE, "term": cells.CODE, "value": cells.RATE},
+    {
+        "kind": cells.choice(*RANGES),
+        "name": cells.TEXT,
+        "tenor": cells.TENOR_OR_DATE,
+        "term": cells.CODE,
+        "value": cells.RATE,
+    },
     required=("kind", "name", "value"),
+    prices=lambda texts: texts.kind.str.lower().isin(_PRICES),
 )
-FIXINGS = Schema("fixings", {"index": cells.TEXT, "date": cells.DATE, "value": cells.RATE}, ("index", "date", "value"))
+FIXINGS = Schema(
+    "fixings",
+    {"index": cells.TEXT, "date": cells.DATE, "value": cells.RATE},
+    required=("index", "date", "value"),
+    prices=lambda texts: texts["index"].str.fullmatch(_PAIR),
+)
 
 
-def read_market(source: Source, settings: Settings) -> pd.DataFrame:
-    """The quotes in a fixed order, with `date`, the unadjusted date that each tenor names."""
+def read_market(source: Source, settings: Settings, parties: Iterable[str] = ()) -> pd.DataFrame:
+    """The quotes in a fixed order, with `date`, the unadjusted date that each tenor names.
+
+    A name is spelled as in the settings or in `parties`, whatever its letter case.
+    """
     faults = Faults()
     table = read_table(source, MARKET, settings, faults)
+    known = [*settings.indices, *settings.discounting.values(), *settings.models, settings.bank, *parties]
+    pair = table.kind.isin(("fx", "fx_vol"))
+    table["name"] = recased(table.name, known).mask(pair, table.name.str.upper().str.replace("/", ""))
     dates = {tenor: resolve(tenor, settings.today) for tenor in table.tenor.unique()}
     table["date"] = np.array([dates[tenor] for tenor in table.tenor], "datetime64[D]")
     dated = ~table.kind.isin(_UNDATED)
@@ -53,7 +75,10 @@ def read_market(source: Source, settings: Settings) -> pd.DataFrame:
 
 def _out_of_range(row) -> str:  # noqa: ANN001
     low, high = RANGES[row.kind]
-    return f"{row.kind} {row.value:g} is outside {low:g} to {high:g}. Rates are decimals: write 0.035 for 3.5%."
+    remedy = (
+        "Correct it." if row.kind in _PRICES or row.value < 0 else f"The {not_a_decimal('market', 'value', row.value)}"
+    )
+    return f"{row.kind} {row.value:g} is outside {low:g} to {high:g}. {remedy}"
 
 
 def _check_terms(table: pd.DataFrame, faults: Faults) -> None:
@@ -84,10 +109,17 @@ def unknown_index(name: str, settings: Settings) -> str:
 
 
 def read_fixings(source: Source, settings: Settings) -> pd.DataFrame:
+    """The past rates of indices, and of currency pairs."""
     faults = Faults()
-    table = read_table(source, FIXINGS, settings, faults).drop_duplicates(["index", "date", "value"])
-    faults.rows(table, ~table["index"].isin(list(settings.indices)), lambda row: unknown_index(row.index, settings))
-    faults.rows(table, ~table.value.between(*_RATE), lambda r: f"value {r.value:g} is not a decimal: 3.5% is 0.035.")
+    table = read_table(source, FIXINGS, settings, faults)
+    names = recased(table["index"], settings.indices)
+    rate = names.isin(list(settings.indices))
+    pair = ~rate & names.str.fullmatch(_PAIR)
+    table["index"] = names.mask(pair, names.str.upper().str.replace("/", ""))
+    faults.rows(table, ~rate & ~pair, lambda row: unknown_index(row.index, settings))
+    faults.rows(table, rate & ~table.value.between(*_RATE), lambda r: not_a_decimal("fixings", "value", r.value))
+    faults.rows(table, pair & (table.value <= 0), "an exchange rate must be positive.")
+    table = table.drop_duplicates(["index", "date", "value"])
     twice = table.duplicated(["index", "date"])
     faults.rows(table, twice, lambda r: f"{r.index} has two different fixings for {r.date:%Y-%m-%d}. Keep one.")
     faults.raise_any()

@@ -59,7 +59,7 @@ class Section:
         return value if value is None else int(value)
 
     def refuse_the_rest(self) -> None:
-        for key in sorted(set(self.values) - self.asked):
+        for key in sorted(set(self.values) - self.asked, key=str):
             self.fault(f'"{key}"', f"is not a known key. {suggest(key, self.asked)}")
 
 

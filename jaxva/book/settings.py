@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxva.book.capital import read_capital
 from jaxva.book.errors import Faults, suggest
+from jaxva.book.files import Files, read_files
 from jaxva.book.grid import Grid, parse_grid
 from jaxva.book.indices import BUILT_IN, Index, default_discounting, plain_index, read_index
 from jaxva.book.margin import read_margin
@@ -55,6 +56,7 @@ class Settings:
     margin: Any
     capital: Any
     views: Any
+    files: Files = field(default_factory=Files)
 
     def discount_index(self, currency: str) -> Index:
         return self.indices.get(self.discounting.get(currency, "")) or plain_index(currency)
@@ -84,6 +86,7 @@ def read_settings(document: Mapping[str, Any], folder: Path) -> Settings:
         margin=read_margin(optional["initial_margin"], folder) if "initial_margin" in document else None,
         capital=read_capital(optional["capital"], folder) if "capital" in document else None,
         views=read_views(optional["views"], folder) if "views" in document else None,
+        files=read_files(top.section("files")),
     )
     for section in (top, bank, credit):
         section.refuse_the_rest()

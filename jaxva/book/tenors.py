@@ -10,7 +10,7 @@ from jaxtyping import Shaped
 Dates = Shaped[np.ndarray, "..."]  # of datetime64[D]
 
 DAYS_A_YEAR = 365.0
-_TENOR = re.compile(r"(\d{1,5})\s*([DWMY])", re.IGNORECASE)
+_PART = r"([0-9]{1,5})\s*([dwmy])(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?\s*"
 
 
 class Tenor(NamedTuple):
@@ -28,11 +28,13 @@ class Tenor(NamedTuple):
 
 
 def parse_tenor(text: str) -> Tenor | None:
-    match = _TENOR.fullmatch(text.strip())
-    if not match:
+    """`18M`, `1Y6M` or `18 months`."""
+    text = text.strip().lower()
+    if not re.fullmatch(f"(?:{_PART}){{1,3}}", text):
         return None
-    count = int(match[1])
-    return {"D": Tenor(0, count), "W": Tenor(0, 7 * count), "M": Tenor(count), "Y": Tenor(12 * count)}[match[2].upper()]
+    counts = {unit: int(count) for count, unit in re.findall(_PART, text)}
+    years, months, weeks, days = (counts.get(unit, 0) for unit in "ymwd")
+    return Tenor(12 * years + months, 7 * weeks + days) if len(counts) == len(re.findall(_PART, text)) else None
 
 
 def resolve(text: str, today: np.datetime64) -> np.datetime64 | None:

@@ -1,6 +1,4 @@
-"""trades.csv: which columns each type of trade takes, and what must hold between them."""
-
-from dataclasses import dataclass
+"""trades.csv, and what must hold between its columns."""
 
 import numpy as np
 import pandas as pd
@@ -9,52 +7,10 @@ from jaxva.book import cells
 from jaxva.book.errors import Faults, suggest
 from jaxva.book.quotes import unknown_index
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, is_blank, read_table
+from jaxva.book.table import Schema, Source, is_blank, not_a_decimal, read_table, recased
+from jaxva.book.trade_types import FEE, PAYMENTS, TERMS, TYPES
 
-
-@dataclass(frozen=True)
-class TradeType:
-    """Columns are space-separated. One that is neither needed nor allowed is refused."""
-
-    sides: str
-    needs: str
-    allows: str = ""
-    options: str = ""
-
-
-_LEGS = "frequency day_count calendar pay_lag frequency2 day_count2 calendar2 pay_lag2"
-_SWAP = "currency notional start end rate index"
-_FX = "currency notional currency2 notional2"
-_CAP = TradeType("buy sell", _SWAP, f"spread gearing {_LEGS}")
-TYPES = {
-    "swap": TradeType("pay receive", _SWAP, f"spread gearing {_LEGS}"),
-    "xccy_swap": TradeType("pay receive", f"{_FX} start end", f"rate index spread rate2 index2 spread2 {_LEGS}"),
-    "fx_forward": TradeType("buy sell", f"{_FX} end"),
-    "cashflow": TradeType("pay receive", "currency notional end"),
-    "swaption": TradeType("buy sell", f"{_SWAP} option expiry settlement", f"spread gearing {_LEGS}", "payer receiver"),
-    "cap": _CAP,
-    "floor": _CAP,
-    "fx_option": TradeType("buy sell", f"{_FX} option expiry", options="call put"),
-    "forward": TradeType("buy sell", "underlying currency notional strike expiry"),
-    "option": TradeType("buy sell", "underlying currency notional strike expiry option", options="call put"),
-}
-_LEG_COLUMNS = {
-    "currency": cells.CURRENCY, "notional": cells.AMOUNT, "rate": cells.RATE, "index": cells.TEXT,
-    "spread": cells.RATE, "frequency": cells.PERIOD, "day_count": cells.DAY_COUNT, "calendar": cells.CALENDAR,
-    "pay_lag": cells.COUNT,
-}  # fmt: skip
-_TERMS = {
-    **_LEG_COLUMNS,
-    **{f"{name}2": cell for name, cell in _LEG_COLUMNS.items()},
-    "start": cells.DATE,
-    "end": cells.DATE,
-    "gearing": cells.AMOUNT,
-    "option": cells.choice("payer", "receiver", "call", "put"),
-    "expiry": cells.DATES,
-    "settlement": cells.choice("cash", "physical"),
-    "underlying": cells.TEXT,
-    "strike": cells.AMOUNT,
-}
+MAX_LOOKBACK = 30  # business days, for a lockout too
 TRADES = Schema(
     "trades",
     {
@@ -63,51 +19,90 @@ TRADES = Schema(
         "csa": cells.TEXT,
         "type": cells.choice(*TYPES),
         "side": cells.choice("pay", "receive", "buy", "sell"),
-        **_TERMS,
+        **TERMS,
     },
     required=("trade_id", "netting_set", "type", "side"),
 )
 
 
-def read_trades(source: Source, settings: Settings) -> pd.DataFrame:
+def read_trades(source: Source, settings: Settings, netting_sets: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Names are spelled as in the settings and in `netting_sets`, whatever their letter case."""
     faults = Faults()
     table = read_table(source, TRADES, settings, faults)
+    known = {"index": settings.indices, "index2": settings.indices, "underlying": settings.models}
+    if netting_sets is not None:
+        known |= {column: netting_sets[column] for column in ("netting_set", "csa")}
+    table = table.assign(**{column: recased(table[column], names) for column, names in known.items()})
     faults.rows(table, table.trade_id.duplicated(), "this trade_id is used twice. Give each trade its own.")
-    for name, rows in table.groupby("type"):
-        _check_columns(rows, str(name), faults)
+    _check_columns(table, faults)
     for leg in ("", "2"):
         _check_leg(table, leg, settings, faults)
+        _check_steps(table, leg, faults)
     _check_terms(table, settings, faults)
+    _check_indices(table, settings, faults)
+    _check_payments(table, faults)
+    if faults.messages and netting_sets is not None:
+        faults.attempt(agreement_of, table, netting_sets)
     faults.raise_any()
     return table.sort_values("trade_id", ignore_index=True)
 
 
-def _check_columns(rows: pd.DataFrame, name: str, faults: Faults) -> None:
-    kind = TYPES[name]
-    for column in _TERMS:
-        if column in kind.needs.split():
-            faults.rows(rows, is_blank(rows[column]), f"a {name} needs {column}. Fill it in.")
-        elif column not in kind.allows.split():
-            faults.rows(rows, ~is_blank(rows[column]), f"a {name} takes no {column}. Leave it blank.")
-    for column, words in (("side", kind.sides.split()), ("option", kind.options.split())):
-        wrong = ~rows[column].isin([*words, ""]) & bool(words)
-        faults.rows(rows, wrong, f"{column} must be {' or '.join(words)} for a {name}.")
+def _check_columns(table: pd.DataFrame, faults: Faults) -> None:
+    """A zero or a "no" in a column that means nothing to a trade says as little as a blank."""
+    blank = {column: is_blank(table[column]).to_numpy() for column in TERMS}
+    idle = {
+        column: empty if empty.all() else empty | table[column].isin((0, "no")).to_numpy()
+        for column, empty in blank.items()
+    }
+    for name in sorted(table.type.unique()):
+        kind, own = TYPES[name], (table.type == name).to_numpy()
+        for column in TERMS:
+            if column in kind.needs.split():
+                faults.rows(table, own & blank[column], f"a {name} needs {column}. Fill it in.")
+            elif column not in f"{kind.allows} {FEE}".split():
+                faults.rows(table, own & ~idle[column], f"a {name} takes no {column}. Leave it blank.")
+                if (own & ~blank[column]).any():
+                    table.loc[own, column] = TERMS[column].blank
+        for column, words in (("side", kind.sides.split()), ("option", kind.options.split())):
+            wrong = own & ~table[column].isin([*words, ""]) & bool(words)
+            faults.rows(table, wrong, f"{column} must be {' or '.join(words)} for a {name}.")
 
 
 def _check_leg(table: pd.DataFrame, leg: str, settings: Settings, faults: Faults) -> None:
-    rate, index, currency, notional = (f"{name}{leg}" for name in ("rate", "index", "currency", "notional"))
+    rate, index, spread, notional = (f"{name}{leg}" for name in ("rate", "index", "spread", "notional"))
     faults.rows(table, table[notional] <= 0, f"{notional} must be positive. The side gives the direction.")
-    for column in (rate, f"spread{leg}"):
-        large = table[column].abs() > 1
-        faults.rows(table, large, lambda r, c=column: f"{c} {getattr(r, c):g} is not a decimal: 3.5% is 0.035.")
+    for column in (rate, spread):
+        faults.rows(table, table[column].abs() > 1, lambda r, c=column: not_a_decimal("trades", c, getattr(r, c)))
     own = table[index].map({name: known.currency for name, known in settings.indices.items()})
-    floats = table[index] != ""
+    floats, currency = table[index] != "", table[f"currency{leg}"].mask(table.type == "basis_swap", table.currency)
     faults.rows(table, floats & own.isna(), lambda row: unknown_index(getattr(row, index), settings))
-    foreign = own.notna() & (own != table[currency]) & (table[currency] != "")
-    faults.rows(table, foreign, lambda r: f"{getattr(r, index)} is not an index in {getattr(r, currency)}. Change one.")
-    xccy = table.type == "xccy_swap"
-    faults.rows(table, xccy & (floats == table[rate].notna()), f"give the leg either {rate} or {index}.")
-    faults.rows(table, xccy & ~floats & (table[f"spread{leg}"].fillna(0) != 0), f"spread{leg} needs {index}.")
+    foreign = own.notna() & (own != currency) & (currency != "")
+    faults.rows(
+        table.assign(paid=currency), foreign, lambda r: f"{getattr(r, index)} is not an index in {r.paid}. Change one."
+    )
+    either = table.type.isin(("xccy_swap",) if leg else ("xccy_swap", "leg"))
+    faults.rows(table, either & (floats == table[rate].notna()), f"give the leg either {rate} or {index}.")
+    floating_terms = (table[spread].fillna(0) != 0) | (table[f"spread_steps{leg}"] != "")
+    faults.rows(table, either & ~floats & floating_terms, f"{spread} and its steps need {index}.")
+    faults.rows(table, either & floats & (table[f"rate_steps{leg}"] != ""), f"rate_steps{leg} needs {rate}.")
+    resets = (table.reset_currency != "") & (table.reset_currency == currency)
+    faults.rows(table, resets & ~floats, f"the leg in reset_currency must float. Give {index}.")
+
+
+def _check_steps(table: pd.DataFrame, leg: str, faults: Faults) -> None:
+    for name, low, high, wanted in (
+        ("notional", 0, np.inf, "amounts that are not negative"),
+        ("rate", -1, 1, "decimals or have a unit, such as 0.035 or 3.5%"),
+        ("spread", -1, 1, "decimals or have a unit, such as 0.001 or 10bp"),
+    ):
+        column = f"{name}_steps{leg}"
+        if (table[column] != "").any():
+            row, day, value = cells.unpack_steps(table[column])
+            for bad, say in (
+                ((value < low) | (value > high), f"the values of {column} must be {wanted}."),
+                (day >= table.end.to_numpy()[row], f"{column} has a date on or after the end. Remove that step."),
+            ):
+                faults.rows(table, np.bincount(row[bad], minlength=len(table)) > 0, say)
 
 
 def _check_terms(table: pd.DataFrame, settings: Settings, faults: Faults) -> None:
@@ -116,12 +111,41 @@ def _check_terms(table: pd.DataFrame, settings: Settings, faults: Faults) -> Non
     faults.rows(table, same, "currency and currency2 must differ.")
     faults.rows(table, (table.type == "option") & (table.strike <= 0), "strike must be positive.")
     faults.rows(table, table.type.isin(("cap", "floor")) & (table.gearing <= 0), "gearing must be positive.")
+    faults.rows(table, (table["index"] == "") & (table.gearing.fillna(1) != 1), "gearing needs index.")
     several = table.expiry.str.contains(" ") & (table.type != "swaption")
     faults.rows(table, several, "only a swaption takes several expiry dates. Give one.")
-    expired = (table.expiry != "") & (table.expiry.str[-10:] < str(settings.today)) & (table.type != "forward")
+    last = pd.to_datetime(table.expiry.str[-10:], format="%Y-%m-%d", errors="coerce")
     faults.rows(
-        table, expired, lambda r: f"expiry {r.expiry[-10:]} is before today. Remove it, or book what it became."
+        table,
+        (table.settlement == "physical") & (last < settings.today) & (table.end > settings.today),
+        lambda r: f"expiry {r.expiry[-10:]} is before today. Remove it, or book what it became.",
     )
+    faults.rows(table, (table.type == "ndf") & (last > table.end), "expiry, the fixing date, must not be after end.")
+    resets = table.reset_currency != ""
+    neither = (table.reset_currency != table.currency) & (table.reset_currency != table.currency2)
+    faults.rows(table, resets & neither, "reset_currency must be currency or currency2.")
+    stepped = (table.notional_steps != "") | (table.notional_steps2 != "") | ~table.exchange.isin(("", "both"))
+    faults.rows(table, resets & stepped, "a resetting swap exchanges both notionals, and they take no steps.")
+
+
+def _check_indices(table: pd.DataFrame, settings: Settings, faults: Faults) -> None:
+    daily = [name for name, index in settings.indices.items() if index.tenor is None]
+    overnight = table["index"].isin(daily) | table.index2.isin(daily)
+    for column in ("lookback", "lockout"):
+        faults.rows(table, (table[column] > 0) & ~overnight, f"{column} is for an overnight index. Leave it blank.")
+        faults.rows(table, table[column] > MAX_LOOKBACK, f"{column} can be {MAX_LOOKBACK} business days at most.")
+    shifted = (table.observation_shift == "yes") & ~(table.lookback > 0)
+    faults.rows(table, shifted, "observation_shift needs a lookback. Give its business days.")
+    faults.rows(table, (table.type == "fra") & overnight, "a fra needs a term index. Book this as a swap.")
+
+
+def _check_payments(table: pd.DataFrame, faults: Faults) -> None:
+    for name in PAYMENTS:
+        day, currency = f"{name}_date", f"{name}_currency"
+        faults.rows(table, (table[name].fillna(0) != 0) & table[day].isna(), f"{name} needs {day}. Fill it in.")
+        described = table[day].notna() | (table[currency] != "")
+        faults.rows(table, table[name].isna() & described, f"{day} or {currency} is given, but {name} is blank.")
+    faults.rows(table, table.premium < 0, "premium must be positive: the buyer pays it. A fee may have either sign.")
 
 
 def agreement_of(trades: pd.DataFrame, netting_sets: pd.DataFrame) -> np.ndarray:

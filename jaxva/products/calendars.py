@@ -46,7 +46,12 @@ def business_days(name: str) -> np.busdaycalendar:
 
 
 def adjust(dates: Any, calendar: str, rule: Any = "modifiedfollowing") -> Dates:
-    return np.busday_offset(dates, 0, roll=rule, busdaycal=business_days(calendar))
+    """`rule` is a business day convention, spelled as in trades.csv or as NumPy does."""
+    if rule == "unadjusted":
+        return np.array(dates, "datetime64[D]")
+    return np.busday_offset(
+        dates, 0, roll=rule.replace("_", "") or "modifiedfollowing", busdaycal=business_days(calendar)
+    )
 
 
 def advance(dates: Any, days: Any, calendar: str) -> Dates:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxva.book.errors import BookError
+from jaxva.book.errors import BookError, Faults
 from jaxva.book.indices import Index
 from jaxva.book.tenors import Dates
 from jaxva.products.calendars import adjust, advance, business_days
@@ -25,20 +25,25 @@ class Fixings:
         rates = self._on(dates)
         if np.isnan(rates).any():
             first = np.flatnonzero(np.isnan(rates))[np.argmin(dates[np.isnan(rates)])]
-            raise self._missing(np.unique(dates[np.isnan(rates)]), trades[first])
+            raise _missing(self.name, np.unique(dates[np.isnan(rates)]), trades[first])
         return rates
 
-    def growth(self, start: Dates, end: Dates, trades: np.ndarray) -> Float[np.ndarray, " coupon"]:
+    def known_until(self, lookback: int) -> Dates:
+        """The first day of accrual whose rate, taken `lookback` business days earlier, is not published."""
+        return advance(self.unknown_from, lookback, self.index.calendar)
+
+    def growth(self, start: Dates, end: Dates, trades: np.ndarray, lookback: int = 0) -> Float[np.ndarray, " coupon"]:
         """What a unit has grown to over the part of each period that has fixed, compounded daily."""
-        start, end = np.minimum(start, self.unknown_from), np.minimum(end, self.unknown_from)
+        calendar, until = self.index.calendar, self.known_until(lookback)
+        start, end = np.minimum(start, until), np.minimum(end, until)
         if not (start < end).any():
             return np.ones(len(start))
-        calendar = self.index.calendar
-        days = np.arange(adjust(start.min(), calendar, "preceding"), advance(self.unknown_from, 1, calendar))
+        days = np.arange(adjust(start.min(), calendar, "preceding"), advance(until, 1, calendar))
         days = days[np.is_busday(days, busdaycal=business_days(calendar))]
-        rates = self._on(days)
+        observed = advance(days, -lookback, calendar)
+        rates = self._on(observed)
         first, last = np.searchsorted(days, start, side="right") - 1, np.searchsorted(days, end)
-        self._refuse_gaps(days, np.isnan(rates), first, np.where(start < end, last, first), trades)
+        self._refuse_gaps(observed, np.isnan(rates), first, np.where(start < end, last, first), trades)
         daily = np.nan_to_num(rates) / (360 if self.index.day_count == "Act/360" else 365)
         total = np.concatenate([[0], np.cumsum(np.log1p(daily[:-1] * np.diff(days).astype(int)))])
 
@@ -57,8 +62,26 @@ class Fixings:
         users = np.cumsum(np.bincount(first, minlength=len(days) + 1) - np.bincount(last, minlength=len(days) + 1))
         needed = np.flatnonzero(gap & (users[:-1] > 0))
         if len(needed):
-            raise self._missing(days[needed], trades[np.argmax((first <= needed[0]) & (needed[0] < last))])
+            raise _missing(self.name, days[needed], trades[np.argmax((first <= needed[0]) & (needed[0] < last))])
 
-    def _missing(self, dates: Dates, trade: str) -> BookError:
-        more = f" (and {len(dates) - 1} more dates, up to {dates[-1]})" if len(dates) > 1 else ""
-        return BookError(f"fixings.csv: {self.name} has no fixing for {dates[0]}, which trade {trade} needs{more}.")
+
+def exchange_rates(
+    pairs: np.ndarray, dates: Dates, trades: np.ndarray, table: pd.DataFrame, today: np.datetime64
+) -> Float[np.ndarray, " row"]:
+    """Each pair's fixing, published either way round. It is NaN, and so forecast, if it is still to come."""
+    rates, faults = np.full(len(dates), np.nan), Faults()
+    for pair in sorted(set(pairs[dates <= today])):
+        own, inverse = (table[table["index"] == name].set_index("date").value for name in (pair, pair[3:] + pair[:3]))
+        rows = np.flatnonzero((pairs == pair) & (dates <= today))
+        days = pd.DatetimeIndex(dates[rows])
+        rates[rows] = own.reindex(days).to_numpy()
+        rates[rows] = np.where(np.isnan(rates[rows]), 1 / inverse.reindex(days).to_numpy(), rates[rows])
+        if len(lost := rows[np.isnan(rates[rows]) & (dates[rows] < today)]):
+            faults.add(str(_missing(pair, np.unique(dates[lost]), trades[lost[np.argmin(dates[lost])]])))
+    faults.raise_any()
+    return rates
+
+
+def _missing(name: str, dates: Dates, trade: str) -> BookError:
+    more = f" (and {len(dates) - 1} more dates, up to {dates[-1]})" if len(dates) > 1 else ""
+    return BookError(f"fixings.csv: {name} has no fixing for {dates[0]}, which trade {trade} needs{more}.")

@@ -1,12 +1,15 @@
 """Trades with no option in them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from jaxva.book.load import Book
-from jaxva.products.arrays import join
+from jaxva.products.arrays import join, take
+from jaxva.products.fixings import exchange_rates
 from jaxva.products.flows import Flows, make_flows
-from jaxva.products.legs import adjusted, as_dates, leg_of, resolve_legs
+from jaxva.products.legs import as_dates, leg_of, resolve_legs
 from jaxva.products.universe import Universe
 
 
@@ -25,22 +28,47 @@ def swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     return resolve_legs(swap_legs(trades, direction(trades)), book, universe).flows
 
 
+def basis_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+    sign = direction(trades)
+    legs = [leg_of(trades, "", sign), leg_of(trades, "2", -sign, currency=trades.currency, notional=trades.notional)]
+    return resolve_legs(pd.concat(legs, ignore_index=True), book, universe).flows
+
+
+def zero_coupon_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+    """One payment each way, at the end: N ((1 + K)^τ - 1) against the index compounded."""
+    return resolve_legs(swap_legs(trades, direction(trades)).assign(pays="compounded"), book, universe).flows
+
+
 def xccy_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     """Whoever receives a leg's coupons pays its notional at the start, and has it back at the end."""
-    sign = direction(trades)
-    legs = pd.concat([leg_of(trades, "", sign), leg_of(trades, "2", -sign)], ignore_index=True)
-    asset, notional = universe.asset(legs.currency), legs.sign * legs.notional
-    exchanges = [
-        make_flows(legs.trade, asset, way * notional, universe.days(adjusted(legs, column, book)))
-        for column, way in (("start", -1), ("end", 1))
+    legs = [
+        leg_of(
+            trades,
+            own,
+            way * direction(trades),
+            exchange=trades.exchange.replace("", "both"),
+            reset_from=trades[f"currency{other}"].where(trades.reset_currency == trades[f"currency{own}"], ""),
+            reset_notional=trades[f"notional{other}"],
+        )
+        for own, other, way in (("", "2", 1), ("2", "", -1))
     ]
-    return join([resolve_legs(legs, book, universe).flows, *exchanges])
+    return resolve_legs(pd.concat(legs, ignore_index=True), book, universe).flows
+
+
+def leg(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+    legs = leg_of(trades, "", direction(trades), gearing=trades.gearing, exchange=trades.exchange.replace("", "none"))
+    return resolve_legs(legs, book, universe).flows
+
+
+def fra(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+    """The buyer receives the index less the rate, discounted at the index and paid at the start."""
+    return resolve_legs(leg_of(trades, "", direction(trades), spread=-trades.rate, pays="once"), book, universe).flows
 
 
 def fx_exchange(trades: pd.DataFrame, buys: np.ndarray, dates: np.ndarray, universe: Universe) -> list[Flows]:
     return [
-        make_flows(trades.index, universe.asset(trades[f"currency{leg}"]), amount, universe.days(dates))
-        for leg, amount in (("", buys * trades.notional), ("2", -buys * trades.notional2))
+        make_flows(trades.index, universe.asset(trades[f"currency{suffix}"]), amount, universe.days(dates))
+        for suffix, amount in (("", buys * trades.notional), ("2", -buys * trades.notional2))
     ]
 
 
@@ -57,6 +85,17 @@ def fx_forward(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     return join(fx_exchange(trades, direction(trades), as_dates(trades.end), universe))
 
 
+def ndf(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+    """`currency` is converted at the fixing on `expiry`, and the difference is paid in `currency2` at the end."""
+    trades = trades[trades.end > universe.today]
+    dates, pairs = trades.expiry.to_numpy(str).astype("datetime64[D]"), (trades.currency + trades.currency2).to_numpy()
+    rate = exchange_rates(pairs, dates, trades.trade_id.to_numpy(), book.fixings, universe.today)
+    bought, sold = fx_exchange(trades, direction(trades), as_dates(trades.end), universe)
+    open_ = bought._replace(account=sold.asset, maturity=universe.days(dates))
+    settled = sold._replace(amount=sold.amount + bought.amount * np.nan_to_num(rate))
+    return join([take(open_, np.isnan(rate)), settled])
+
+
 def forward(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     return join(delivery(trades, direction(trades), universe))
 
@@ -66,4 +105,21 @@ def cashflow(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     return make_flows(trades.index, universe.asset(trades.currency), amount, universe.days(as_dates(trades.end)))
 
 
-LINEAR = {"swap": swap, "xccy_swap": xccy_swap, "fx_forward": fx_forward, "forward": forward, "cashflow": cashflow}
+def until_break(flows: Flows, trades: pd.DataFrame, universe: Universe) -> Flows:
+    """At a mandatory break a trade is settled at its value, so its later flows leave the netting set then."""
+    if trades.break_date.isna().all():
+        return flows
+    day = pd.Series(universe.days(as_dates(trades.break_date.fillna(pd.Timestamp("2999-01-01")))), trades.index)
+    return flows._replace(leaves=np.minimum(flows.leaves, day[flows.trade].to_numpy()))
+
+
+def _breakable(
+    make: Callable[[pd.DataFrame, Book, Universe], Flows],
+) -> Callable[[pd.DataFrame, Book, Universe], Flows]:
+    return lambda trades, book, universe: until_break(make(trades, book, universe), trades, universe)
+
+
+LINEAR = {
+    make.__name__: _breakable(make)
+    for make in (swap, basis_swap, zero_coupon_swap, xccy_swap, leg, fra, fx_forward, ndf, forward, cashflow)
+}

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Int
 
 from jaxva.book.tenors import Dates, Tenor, month_end
 from jaxva.products.arrays import runs
-from jaxva.products.calendars import adjust
+from jaxva.products.calendars import adjust, ends_its_month
 
 
 class Periods(NamedTuple):
@@ -16,17 +16,38 @@ class Periods(NamedTuple):
     end: Dates
 
 
-def periods(start: Dates, end: Dates, frequency: Tenor, calendar: str, month_ends: Bool[np.ndarray, " leg"]) -> Periods:
-    """Roll backward from `end` with any short stub first, modified following.
+def most_periods(start: Dates, end: Dates, frequency: Tenor) -> Int[np.ndarray, " leg"]:
+    shortest = (28 if frequency.months == 1 else 30 * frequency.months) + frequency.days
+    return (end - start).astype(int) // shortest + 2
 
-    A period whose ends adjust to the same business day is merged with its neighbour.
+
+def periods(
+    start: Dates,
+    end: Dates,
+    frequency: Tenor,
+    calendar: str,
+    month_ends: Bool[np.ndarray, " leg"],
+    stub: str = "",
+    rule: str = "",
+) -> Periods:
+    """Roll backward from `end`, or forward from `start` for a back stub, and adjust by `rule`.
+
+    With `month_ends`, a leg that rolls from its month's last business day keeps to month ends. A long stub is a
+    short one joined to its neighbour, and so is a period whose ends adjust to the same business day.
     """
-    shortest = 28 if frequency.months == 1 else 30 * frequency.months + frequency.days
-    leg, place = runs((end - start).astype(int) // shortest + 3)
-    steps_back = np.bincount(leg)[leg] - 1 - place
-    dates = frequency.after(end[leg], -steps_back)
+    counts = most_periods(start, end, frequency) + 1
+    leg, place = runs(counts)
+    forward = stub.endswith("back")
+    anchor, far, steps = (start, end, place) if forward else (end, start, place + 1 - counts[leg])
+    dates = frequency.after(anchor[leg], steps)
     if frequency.months and month_ends.any():
-        dates = np.where(month_ends[leg] & (steps_back > 0), month_end(dates), dates)
-    dates = adjust(np.maximum(dates, start[leg]), calendar)
+        rolls = month_ends & ends_its_month(anchor, calendar)
+        dates = np.where(rolls[leg] & (steps != 0), month_end(dates), dates)
+    if stub.startswith("long"):
+        regular = np.bincount(leg, adjust(dates, calendar, rule) == adjust(far, calendar, rule)[leg]) > 0
+        beyond = dates > far[leg] if forward else dates < far[leg]
+        joined = np.roll(beyond, -1 if forward else 1) & (steps != 0) & ~regular[leg]
+        dates = np.where(joined, far[leg], dates)
+    dates = adjust(np.clip(dates, start[leg], end[leg]), calendar, rule)
     real = (leg[1:] == leg[:-1]) & (dates[1:] > dates[:-1])
     return Periods(leg[1:][real], dates[:-1][real], dates[1:][real])

@@ -81,12 +81,12 @@ def survey(book: Book) -> Universe:
     for message in lacks(base):
         faults.add(f"book.toml: the base currency {message}")
     users = ((book.trades, "currency"), (book.trades, "currency2"), (book.netting_sets, "collateral_currency"))
-    for table, column in users:
-        for currency in sorted(set(table[column]) - {"", base}):
+    for table, column in (*users, (book.trades, "fee_currency"), (book.trades, "premium_currency")):
+        for currency in sorted(set(table[column].dropna().unique()) - {"", base}):
             for message in lacks(currency):
                 faults.rows(table[table[column] == currency].head(1), slice(None), message)
     for table, column in ((book.trades, "index"), (book.trades, "index2"), (book.netting_sets, "collateral_index")):
-        first = table.drop_duplicates(column)
+        first = table[~table[column].duplicated()]
         absent = ~first[column].isin(["", *curves])
         faults.rows(first, absent, lambda r, c=column: f"{getattr(r, c)} has no quotes. Add its curve to the market.")
     currencies = (base, *(currency for currency in sorted(quoted) if currency != base and not lacks(currency)))

@@ -1,0 +1,60 @@
+"""A book's folder: its book.toml, and the file that holds each table."""
+
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxva.book.errors import BookError, Faults
+from jaxva.book.limits import MAX_NESTING, MAX_SETTINGS_BYTES
+from jaxva.book.sheet import plain_name
+from jaxva.book.text import decode, read_bytes
+from jaxva.book.workbook import sheet_names
+
+_WORKBOOKS = (".xlsx", ".xlsm")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xls", *_WORKBOOKS)
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}""")
+
+
+def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, Any], dict[str, Any]]:
+    """A table is the file of its name, or else the sheet of its name in a workbook. Two of them are refused."""
+    if not (folder / "book.toml").is_file():
+        raise BookError(f"{folder} is not a book: it has no book.toml. `jaxva example dealer DIR` writes one.")
+    document, faults = _read_toml(folder / "book.toml"), Faults()
+    found: dict[str, list[Path]] = {plain_name(name): [] for name in tables}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in _SUFFIXES and not path.name.startswith(("~$", ".")):
+            shared = plain_name(path.stem) not in found and path.suffix.lower() in _WORKBOOKS
+            for name in (faults.attempt(sheet_names, path) or []) if shared else [path.stem]:
+                found.get(plain_name(name), []).append(path)
+    for name in tables:
+        if len(paths := found[plain_name(name)]) > 1:
+            faults.add(f"{name} is in {' and in '.join(path.name for path in paths)}. Keep one in the book's folder.")
+    faults.raise_any()
+    return document, {name: path for name in tables for path in found[plain_name(name)]}
+
+
+def _read_toml(path: Path) -> Mapping[str, Any]:
+    text = decode(read_bytes(path, MAX_SETTINGS_BYTES), path.name)
+    if _LONG_KEY.search(text):  # which would take the parser quadratic memory
+        raise _too_deep(path.name)
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep(path.name) from None
+    except ValueError as error:
+        raise BookError(f"{path.name} cannot be read as TOML: {error}.") from None
+    check_nesting(document, path.name)
+    return document
+
+
+def check_nesting(value: Any, label: str, depth: int = 0) -> None:
+    if depth > MAX_NESTING:
+        raise _too_deep(label)
+    for item in value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ():
+        check_nesting(item, label, depth + 1)
+
+
+def _too_deep(label: str) -> BookError:
+    return BookError(f"{label} is nested too deeply: the limit is {MAX_NESTING} levels. Flatten it.")

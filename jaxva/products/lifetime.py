@@ -1,0 +1,33 @@
+"""What can befall a trade of any type: fees and premiums, and an end that has already come."""
+
+import pandas as pd
+
+from jaxva.book.trade_types import PAYMENTS
+from jaxva.products.arrays import join
+from jaxva.products.flows import Flows, make_flows
+from jaxva.products.legs import as_dates
+from jaxva.products.linear import direction, until_break
+from jaxva.products.universe import Universe
+
+
+def live_trades(trades: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+    """Without those past their break, and the swaptions past their last exercise date."""
+    lapsed = (trades.type == "swaption") & (trades.expiry.str[-10:] < str(universe.today))
+    over = lapsed | (trades.break_date <= universe.today)
+    return trades[~over] if over.any() else trades
+
+
+def payments(trades: pd.DataFrame, universe: Universe) -> Flows:
+    """The bank receives a positive fee, and an option's buyer pays its premium. Neither waits on an exercise.
+
+    Unless it is named, the currency is the trade's, or for an FX option that of its strike.
+    """
+    parts = []
+    for name in PAYMENTS:
+        own = trades[trades[name].fillna(0) != 0]
+        usual = own.currency.mask(own.type == "fx_option", own.currency2)
+        currency = own[f"{name}_currency"].where(own[f"{name}_currency"] != "", usual)
+        amount = own[name] * (-direction(own) if name == "premium" else 1)
+        flows = make_flows(own.index, universe.asset(currency), amount, universe.days(as_dates(own[f"{name}_date"])))
+        parts.append(until_break(flows, own, universe))
+    return join(parts)

@@ -1,0 +1,59 @@
+"""Notionals that change hands, and notionals that reset to an exchange rate."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool
+
+from jaxva.book.load import Book
+from jaxva.products.arrays import NONE
+from jaxva.products.calendars import advance
+from jaxva.products.coupons import Coupons
+from jaxva.products.fixings import exchange_rates
+from jaxva.products.floating import Made
+from jaxva.products.flows import Flows, make_flows
+from jaxva.products.universe import Universe
+
+RESET_LAG = 2  # business days from the fixing of the exchange rate to the period's start
+
+
+def exchanges(coupons: Coupons, asset: int, initial: bool, calendar: str, universe: Universe) -> Made:
+    """Whoever receives the coupons lends the notional, and has it back as it steps down and at the end."""
+    first, last = (np.diff(coupons.leg, **{side: -1}) != 0 for side in ("prepend", "append"))
+    lent = coupons.notional - np.where(first, 0 if initial else coupons.notional, np.roll(coupons.notional, 1))
+    made = []
+    for amount, dates, chosen in ((-lent, coupons.start, lent != 0), (coupons.notional, coupons.end, last)):
+        rows = np.flatnonzero(chosen)
+        day = universe.days(advance(dates[rows], 0, calendar))
+        made.append((make_flows(coupons.trade[rows], asset, amount[rows], day), rows))
+    return made
+
+
+def reset_notionals(
+    coupons: Coupons, legs: pd.DataFrame, calendar: str, book: Book
+) -> tuple[Coupons, Bool[np.ndarray, " coupon"]]:
+    """After the first period, the other leg's notional: converted where its rate has fixed, and else still foreign."""
+    today, pair = book.settings.today, legs.reset_from.iloc[0] + legs.currency.iloc[0]
+    later = (np.diff(coupons.leg, prepend=-1) == 0) & (coupons.pay > today)
+    rate, leg = np.ones(len(later)), coupons.leg[later]
+    fixing = advance(coupons.start[later], -RESET_LAG, calendar)
+    rate[later] = exchange_rates(np.full(len(leg), pair), fixing, legs.trade_id.to_numpy()[leg], book.fixings, today)
+    foreign = (legs.sign * legs.reset_notional).to_numpy()[coupons.leg] * np.nan_to_num(rate, nan=1)
+    return coupons._replace(notional=np.where(later, foreign, coupons.notional)), np.isnan(rate)
+
+
+def resetting(
+    made: Made, coupons: Coupons, foreign: np.ndarray, asset: int, source: int, calendar: str, universe: Universe
+) -> Made:
+    """Each period lends its own notional. One still `foreign` is converted at the start, and rolled until paid."""
+    start, end = (universe.days(advance(dates, 0, calendar)) for dates in (coupons.start, coupons.end))
+    every = np.arange(len(start))
+    lent = make_flows(coupons.trade, np.where(foreign, source, asset), -coupons.notional, start)
+
+    def converted(flows: Flows, own: np.ndarray) -> Flows:
+        changes = {"asset": source, "maturity": start[own], "fixing": NONE}
+        return flows._replace(
+            **{key: np.where(foreign[own], new, getattr(flows, key)).astype(np.int32) for key, new in changes.items()}
+        )
+
+    repaid = make_flows(coupons.trade, asset, coupons.notional, end)
+    return [(lent, every), *((converted(flows, own), own) for flows, own in [*made, (repaid, every)])]
