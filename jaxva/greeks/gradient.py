@@ -24,7 +24,7 @@ from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.sampling import split
 from jaxva.engine.today import build_today
 from jaxva.engine.workers import Workers
-from jaxva.products.inputs import LABELS
+from jaxva.greeks.quotes import full_names
 from jaxva.simulate.sobol import sobol_points
 
 # A sum of metrics. Each has one weight, or one for each unit (for each funding set, if the metric is pooled).
@@ -106,8 +106,7 @@ class Backward:
 
     def _need_finite(self, objective: Objective, values: np.ndarray, sizes: np.ndarray) -> None:
         resolved = self.plan.resolved
-        inputs = resolved.inputs[LABELS][~np.isfinite(values).all(axis=0)].itertuples(index=False)
-        names = [" ".join(filter(None, label)) for label in inputs]
+        names = full_names(resolved.inputs[~np.isfinite(values).all(axis=0)])
         names += [f"the size of {trade}" for trade in resolved.book.trades.trade_id[~np.isfinite(sizes).all(axis=0)]]
         if names:
             more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
@@ -115,6 +114,11 @@ class Backward:
                 f"The derivative of {' + '.join(objective)} is not finite to {', '.join(names[:10])}{more}. "
                 "Look for an extreme value among these inputs."
             )
+
+
+def part_of(progress: Progress | None, number: int, parts: int) -> Progress | None:
+    """The progress of one of several equal parts of the work, reported as that of the whole."""
+    return progress and (lambda done, total: progress(number * total + done, parts * total))
 
 
 @eqx.filter_jit

@@ -1,0 +1,39 @@
+"""`own_credit`: how the funding adjustments move with the bank's own spread."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import jax
+
+from jaxva.api.publish import listed, opened, publish
+from jaxva.api.result import Result
+from jaxva.book.load import Book
+from jaxva.book.shapes import Shapes, read_shapes
+from jaxva.engine.driver import Progress
+from jaxva.engine.plan import make_plan
+from jaxva.greeks.own_credit import gateaux
+from jaxva.report.own_credit import own_credit_findings
+
+
+def own_credit(
+    book: Book | str | Path,
+    *,
+    buckets: str | Iterable[str] = (),
+    shapes: Shapes | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The derivatives of `fva`, `sfva`, `fca`, `fba` and `dva` when the bank's spread s becomes s + ε h(t).
+
+    h is a parallel shift, each bucket, and each of `shapes`: a table of `shape,tenor,value`, or functions of the time
+    in years by name. `buckets` are the tenors at which they end. The result has the tables `own_credit`,
+    `own_credit_theorem`, `own_credit_bounds` and `own_credit_verdict`, which `out` is the folder for.
+    """
+    book = opened(book, paths, seed, out)
+    with jax.enable_x64(True):
+        plan = make_plan(book)
+        daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.grid[-1]))
+        found = own_credit_findings(plan, gateaux(plan, daily, progress))
+    return publish("own_credit", plan, found, out)

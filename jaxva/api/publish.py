@@ -1,0 +1,38 @@
+"""What the verbs that differentiate a run share: their start and their end."""
+
+import json
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from jaxva.api.result import Result
+from jaxva.api.run import describe
+from jaxva.book.errors import BookWarning
+from jaxva.book.load import Book, with_simulation
+from jaxva.engine.plan import Plan
+from jaxva.report.files import check_folder, write_results
+from jaxva.report.findings import Findings
+
+
+def opened(book: Book | str | Path, paths: int | None, seed: int | None, out: str | Path | None) -> Book:
+    """The book, once it is known that `out` can take the results."""
+    book = with_simulation(book, paths=paths, seed=seed)
+    if out is not None:
+        check_folder(Path(out), book)
+    return book
+
+
+def listed(words: str | Iterable[str]) -> list[str]:
+    return [words] if isinstance(words, str) else list(dict.fromkeys(words))
+
+
+def publish(name: str, plan: Plan, found: Findings, out: str | Path | None) -> Result:
+    """With `out`, the tables are written there, and what was run to `NAME.json`."""
+    found = Findings(notes=plan.resolved.notes) | found
+    info = describe(plan, found)
+    if out is not None:
+        contents = {**found.tables, f"{name}.json": json.dumps(info, indent=2, default=str)}
+        write_results(Path(out), contents, plan.resolved.book)
+    for message in found.warnings:
+        warnings.warn(message, BookWarning, stacklevel=3)
+    return Result(found.tables, info)

@@ -1,0 +1,82 @@
+"""`sensitivities` and `risk`: a book's derivatives to every input and to every trade."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import jax
+import pandas as pd
+
+from jaxva.api.publish import listed, opened, publish
+from jaxva.api.result import Result
+from jaxva.book.errors import BookError
+from jaxva.book.load import Book
+from jaxva.engine.driver import Progress
+from jaxva.engine.plan import make_plan
+from jaxva.greeks.gamma import curvature
+from jaxva.greeks.gradient import Backward, part_of
+from jaxva.greeks.quotes import Names
+from jaxva.report.findings import Findings
+from jaxva.report.sensitivities import choose_figures, choose_names, first_order, joined, largest_risks, second_order
+
+METRICS = ("ucva", "dva", "fva")
+
+
+def sensitivities(
+    book: Book | str | Path,
+    metrics: str | Iterable[str] = METRICS,
+    *,
+    by: str | Iterable[str] = (),
+    names: str | Iterable[str] = (),
+    paths: int | None = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """The derivative of each metric, or of `npv`, per unit of every quote and model input, with its standard error.
+
+    This is the table `greeks` of `risk`, which describes the arguments.
+    """
+    return risk(book, metrics, by=by, names=names, paths=paths, seed=seed).greeks
+
+
+def risk(
+    book: Book | str | Path,
+    metrics: str | Iterable[str] = METRICS,
+    *,
+    by: str | Iterable[str] = (),
+    names: str | Iterable[str] = (),
+    gammas: str | Iterable[str] = (),
+    paths: int | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The tables `greeks`, `allocation` and `largest_risks`, from one backward pass for each metric and name.
+
+    `by` adds the levels `funding_set`, `counterparty` or `netting_set` to the book, and `names` keeps only some
+    there. `gammas` are quotes, such as `"rates USD-SOFR"` or `"cds ALDER 5Y"`: each takes two more passes, for the
+    tables `gammas` and `cross_gammas`. With `out` the tables are written to that folder too.
+    """
+    book, metrics = opened(book, paths, seed, out), listed(metrics)
+    if not metrics:
+        raise BookError(f"There is no metric to differentiate. Name one, such as {METRICS[0]}.")
+    with jax.enable_x64(True):
+        plan = make_plan(book)
+        chosen, quotes = choose_names(plan, listed(by), listed(names)), Names(plan.resolved.inputs)
+        shifts = {shift: quotes[shift] for shift in listed(gammas)}
+        backward = Backward(plan)
+        backward.check(metrics)
+        figures, blocks = choose_figures(plan, chosen, metrics, backward.pooled), list(map(len, backward.batches))
+        objectives, pooled = [figure.objective for figure in figures], [m for m in metrics if m in backward.pooled]
+        gradients = backward.gradients(objectives, part_of(progress, 0, 1 + len(shifts)))
+        parts = [first_order(plan, *pair) for pair in zip(figures, gradients, strict=True)]
+        del backward, gradients  # each bump prepares weights of its own
+        for number, (shift, places) in enumerate(shifts.items(), 1):
+            samples = curvature(plan, objectives, places, part_of(progress, number, 1 + len(shifts)))
+            parts += [
+                second_order(plan, figure, shift, own, blocks, shifts)
+                for figure, own in zip(figures, samples, strict=True)
+            ]
+    tables, notes = joined(parts), ()
+    if pooled and any(level in ("counterparty", "netting_set") for level, _ in chosen):
+        notes = (f"These belong to a funding set, and have no rows below it: {', '.join(pooled)}.",)
+    tables["largest_risks"] = largest_risks(plan, tables["greeks"])
+    return publish("greeks", plan, Findings(tables, notes), out)

@@ -1,0 +1,47 @@
+from typing import Annotated
+
+import typer
+
+from jaxva.api.sensitivities import METRICS, risk
+from jaxva.cli.display import progress_bar, show_lines, show_table
+from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
+
+
+def command(
+    book: BookPath,
+    metric: Annotated[
+        list[str] | None, typer.Option(help="A metric, or npv. Repeat for more; ucva, dva and fva by default.")
+    ] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="LEVEL", help="Also by funding_set, counterparty or netting_set.")
+    ] = None,
+    name: Annotated[list[str] | None, typer.Option(help="With --by: only this name. Repeat for more.")] = None,
+    gamma: Annotated[
+        list[str] | None,
+        typer.Option(metavar="QUOTE", help='Second derivatives to this, such as "rates USD-SOFR". Repeat for more.'),
+    ] = None,
+    out: Out = OUT,
+    paths: Paths = None,
+    seed: Seed = None,
+) -> None:
+    """Differentiate metrics to every quote, model input and trade."""
+    with progress_bar("Differentiating") as progress:
+        result = risk(
+            book,
+            metric or METRICS,
+            by=by or (),
+            names=name or (),
+            gammas=gamma or (),
+            paths=paths,
+            seed=seed,
+            out=out,
+            progress=progress,
+        )
+    info = result.info
+    show_table(
+        result.largest_risks, f"The book's largest risks, in {info['base_currency']}, on {info['paths']:,} paths"
+    )
+    if gamma:
+        gammas = result.gammas[result.gammas.level == "book"]
+        show_table(gammas.drop(columns=["level", "name"]), "Second derivatives, per unit of each shift")
+    show_lines([*info["notes"], f"Results are in {out}."])

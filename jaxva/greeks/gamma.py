@@ -1,0 +1,30 @@
+"""Second derivatives, as central differences of the gradient on the same paths.
+
+On any one path an exposure is linear either side of its kink, so its pathwise second derivative is zero. The gamma
+lies in the paths that cross the kink as a quote moves, which a difference of gradients counts. Its bias is of the
+order of the bump squared.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxva.engine.driver import Progress
+from jaxva.engine.plan import Plan
+from jaxva.greeks.gradient import Backward, Objective, part_of
+from jaxva.greeks.quotes import bumps
+
+
+def curvature(
+    plan: Plan, objectives: Sequence[Objective], places: Int[np.ndarray, " place"], progress: Progress | None = None
+) -> list[Float[np.ndarray, "batch input"]]:
+    """For each objective, the derivative of its gradient to a parallel shift of the inputs at `places`."""
+    bump, shift = bumps(plan.resolved)[places].min(), np.zeros(len(plan.values))
+    shift[places] = bump
+
+    def side(number: int, values: np.ndarray) -> list[np.ndarray]:
+        return [own.values for own in Backward(plan, values).gradients(objectives, part_of(progress, number, 2))]
+
+    up, down = side(0, plan.values + shift), side(1, plan.values - shift)
+    return [(higher - lower) / (2 * bump) for higher, lower in zip(up, down, strict=True)]

@@ -1,0 +1,96 @@
+"""Gateaux derivatives to the bank's own credit, in forward mode. Albanese and Andersen (2014), section 6.5.
+
+D_h is d/dε at 0 when the funding spread s becomes s + ε h, and the bank's intensity λB + ε h / (1 - RB).
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.book.errors import BookError
+from jaxva.book.tenors import DAYS_A_YEAR
+from jaxva.engine.compiler import compiled
+from jaxva.engine.driver import Progress, numbered_block
+from jaxva.engine.plan import Layout, Plan
+from jaxva.engine.prepare import Prepared, prepare
+from jaxva.engine.today import Today
+from jaxva.engine.workers import Workers
+from jaxva.simulate.sobol import sobol_points
+
+METRICS = ("fva", "sfva", "fca", "fba", "dva")
+
+
+class Gateaux(NamedTuple):
+    """Batch by batch: the book's derivatives, and each funding set's discounted expected need.
+
+    `integral` is each shape's, from today to each grid date.
+    """
+
+    shapes: list[str]
+    integral: Float[np.ndarray, "shape date"]
+    derivative: Float[np.ndarray, "batch metric shape"]
+    need: Float[np.ndarray, "batch date funding"]
+    blocks: Int[np.ndarray, " batch"]
+
+
+def gateaux(plan: Plan, shapes: Mapping[str, Float[np.ndarray, " day"]], progress: Progress | None = None) -> Gateaux:
+    """All shapes in one pass over the blocks of a run. Needs 64-bit mode."""
+    sampling, given = plan.sampling, (plan.resolved.today, plan.sizes, plan.layout)
+    daily = np.pad(np.stack(list(shapes.values())), ((0, 0), (1, 0)))
+    integral = np.cumsum(daily, axis=1)[:, plan.resolved.timeline.grid] / DAYS_A_YEAR
+    prepared, tangents = compiled(prepare)(*given), compiled(_tangents)(*given, integral)
+    workers = Workers(_block, prepared, tangents, sobol_points(sampling.size), np.uint32(sampling.seed))
+    results, batches = workers.map(range(sampling.blocks), lambda _, result: jax.device_get(result)), []
+    for blocks in sampling.batches:
+        batches.append([np.mean(column, axis=0) for column in zip(*(next(results) for _ in blocks), strict=True)])
+        if progress:
+            progress(len(batches), len(sampling.batches))
+    derivative, need = (np.stack(column) for column in zip(*batches, strict=True))
+    for metric, shape in np.argwhere(~np.isfinite(derivative).all(axis=0))[:1]:
+        raise BookError(
+            f'The derivative of {METRICS[metric]} to the shape "{list(shapes)[shape]}" is not finite. '
+            "Look for an extreme value in that shape and in the bank's quotes."
+        )
+    return Gateaux(list(shapes), integral, derivative, need, np.array(list(map(len, sampling.batches))))
+
+
+def _own(prepared: Prepared) -> Any:
+    """All that the bank's credit reaches. No value has a tangent, so a further shape costs next to nothing."""
+    return eqx.filter((prepared.bank, prepared.spreads), eqx.is_inexact_array)
+
+
+def _tangents(today: Today, sizes: Array, layout: Layout, integrals: Float[Array, "shape date"]) -> Any:
+    """A lending spread moves with the funding spread unless it has quotes of its own."""
+    credit, follows = today.credit, layout.market.credit.lending.place[:, :1] < 0
+
+    def moved(integral: Float[Array, " date"]) -> Any:
+        curves = (
+            credit.hazard.at[0].add(integral / (1 - credit.recovery[0])),
+            credit.funding + integral[None],
+            credit.lending + follows * integral[None],
+        )
+        shifted = eqx.tree_at(lambda own: (own.credit.hazard, own.credit.funding, own.credit.lending), today, curves)
+        return _own(prepare(shifted, sizes, layout))
+
+    return jax.vmap(lambda integral: jax.jvp(moved, (jnp.zeros_like(integral),), (integral,))[1])(integrals)
+
+
+def _block(
+    prepared: Prepared, tangents: Any, points: Array, seed: Array, block: Array
+) -> tuple[Float[Array, "metric shape"], Float[Array, "date funding"]]:
+    def metrics(own: Any) -> tuple[Array, Array]:
+        bank, spreads = eqx.combine(own, (prepared.bank, prepared.spreads))
+        tally, _ = numbered_block(prepared._replace(bank=bank, spreads=spreads), points, seed, block)
+        found = tally.units | tally.funding
+        return jnp.stack([found[metric].sum() for metric in METRICS]), tally.funding_profiles["need"]
+
+    def along(tangent: Any) -> Any:
+        return jax.jvp(metrics, (_own(prepared),), (tangent,), has_aux=True)[1:]
+
+    derivative, need = jax.vmap(along, out_axes=(1, 0))(tangents)
+    return derivative, need[0]

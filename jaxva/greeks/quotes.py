@@ -1,0 +1,83 @@
+"""How users name inputs, the units that a desk reads them in, and the bumps that second derivatives take."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxva.book.errors import BookError, suggest
+from jaxva.book.netting import AMOUNTS
+from jaxva.book.quotes import CREDIT_KINDS, PAR_KINDS
+from jaxva.engine.resolved import Resolved
+from jaxva.products.inputs import LABELS
+
+BASIS_POINT, PER_CENT = 1e-4, 1e-2
+FAMILIES = {"rates": ("zero", *PAR_KINDS), "credit": CREDIT_KINDS}
+PRICES = ("fx", "spot", "forward")
+VOLATILITIES = ("swaption_vol", "fx_vol", "vol", "volatility")
+# The metrics that the bank gains by. It loses by all others.
+BENEFITS = ("npv", "dva", "udva", "cva_cl", "fba", "fda", "equity_gain", "lva_liability")
+_MONEY = (*AMOUNTS, "collateral", "trigger_counterparty", "trigger_bank")
+
+
+def full_names(inputs: pd.DataFrame) -> list[str]:
+    """Such as `ois USD-SOFR 5Y`."""
+    return [" ".join(filter(None, label)) for label in inputs[LABELS].itertuples(index=False)]
+
+
+class Names:
+    """A name is the first few of an input's kind, quote, tenor and term, and stands for all that begin so.
+
+    A family may take the place of the kind, as in `rates USD-SOFR` and `credit ALDER`.
+    """
+
+    def __init__(self, inputs: pd.DataFrame) -> None:
+        family = {kind: name for name, kinds in FAMILIES.items() for kind in kinds}
+        self._places: dict[str, list[int]] = defaultdict(list)
+        self._spelled: list[str] = []
+        for place, (kind, *rest) in enumerate(inputs[LABELS].itertuples(index=False)):
+            words = list(filter(None, rest))
+            for first in {kind, family.get(kind, kind)}:
+                for count in range(len(words) + 1):
+                    self._spelled.append(" ".join([first, *words[:count]]))
+                    self._places[self._spelled[-1].casefold()].append(place)
+
+    def __contains__(self, name: str) -> bool:
+        return " ".join(name.split()).casefold() in self._places
+
+    def __getitem__(self, name: str) -> Int[np.ndarray, " place"]:
+        if name not in self:
+            raise BookError(self.unknown(name))
+        return np.array(self._places[" ".join(name.split()).casefold()])
+
+    def unknown(self, name: str) -> str:
+        ending = [known for known in self._spelled if known.casefold().endswith(f" {name.casefold()}")]
+        return f'There is no quote "{name}". {suggest(name, ending or self._spelled)}'
+
+
+def _in_basis_points(resolved: Resolved) -> np.ndarray:
+    kind, quote = resolved.inputs.kind, resolved.inputs.quote
+    normal = (kind == "swaption_vol") | ((kind == "volatility") & quote.isin(resolved.universe.currencies))
+    return (
+        kind.isin((*FAMILIES["rates"], *CREDIT_KINDS, "discount")) | kind.str.endswith("_spread") | normal
+    ).to_numpy()
+
+
+def desk_units(resolved: Resolved) -> tuple[np.ndarray, Float[np.ndarray, " input"]]:
+    """The name and size of each input's unit: a basis point, 1% of a price or an amount, or else 0.01."""
+    inputs, small = resolved.inputs, _in_basis_points(resolved)
+    relative = np.where(inputs.kind.isin((*PRICES, *_MONEY)), inputs.value.abs(), 1)
+    return np.where(small, "1bp", "1%"), np.where(small, BASIS_POINT, PER_CENT * relative)
+
+
+def bumps(resolved: Resolved) -> Float[np.ndarray, " input"]:
+    """Wide enough that many paths cross the exposure's kink, and narrow beside the spread of the paths."""
+    kind, size = resolved.inputs.kind, resolved.inputs.value.abs().to_numpy()
+    rules = [
+        (kind.isin(VOLATILITIES), np.maximum(0.05 * size, BASIS_POINT)),
+        (kind.isin(CREDIT_KINDS), np.clip(0.1 * size, BASIS_POINT, 10 * BASIS_POINT)),
+        (kind.isin(_MONEY), np.maximum(0.05 * size, 1000)),
+        (_in_basis_points(resolved), 10 * BASIS_POINT),
+    ]
+    return np.select([holds for holds, _ in rules], [bump for _, bump in rules], desk_units(resolved)[1])

@@ -1,0 +1,69 @@
+"""When funding costs rise with the bank's spread: Albanese and Andersen (2014), Theorem 1 and what follows from it.
+
+Nothing here is differentiated, so it checks the Gateaux derivatives. Curves are integrals from today to each date.
+"""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.optimize import brentq
+
+from jaxva.engine.levels import mean_and_error
+
+HIGHEST_SPREAD = 1.0  # the search for a change of sign ends here
+
+
+def _weights(integral: Float[np.ndarray, "... date"]) -> Float[np.ndarray, "... date"]:
+    """Each date's weight, by the trapezoid rule, in an integral against this one."""
+    padded = np.concatenate([integral[..., :1], integral, integral[..., -1:]], axis=-1)
+    return (padded[..., 2:] - padded[..., :-2]) / 2
+
+
+def theorem_integral(
+    need: Float[np.ndarray, "batch date funding"],
+    shape: Float[np.ndarray, "shape date"],
+    spread: Float[np.ndarray, "funding date"],
+    hazard: Float[np.ndarray, " date"],
+    loss: float,
+) -> Float[np.ndarray, "batch shape"]:
+    """D_h fva = ∫ EPE QB (h - s / (1 - RB) ∫h) dt, eq. 37, summed over funding sets. `loss` is 1 - RB."""
+    surviving = need * np.exp(-hazard)[:, None]
+    cost = np.einsum("bdf,fd->bd", surviving, _weights(spread))
+    return surviving.sum(axis=2) @ _weights(shape).T - cost @ shape.T / loss
+
+
+def corollary_holds(
+    shape: Float[np.ndarray, "shape date"],
+    spread: Float[np.ndarray, "funding date"],
+    time: Float[np.ndarray, " date"],
+    maturity: Float[np.ndarray, " funding"],
+    loss: float,
+) -> Bool[np.ndarray, " shape"]:
+    """Whether h ≥ s / (1 - RB) ∫h ≥ 0, eq. 38, on every step up to every funding set's maturity."""
+    step = np.diff(time)
+    level, rate = (np.diff(shape) / step)[:, None], np.diff(spread) / step
+    within = np.clip(maturity[:, None] - time[:-1], 0, step)
+    bound = rate / loss * (shape[:, None, :-1] + level * within)
+    return (((level >= bound) & (bound >= 0)) | (within == 0)).all(axis=(1, 2))
+
+
+def turning_spread(
+    need: Float[np.ndarray, "batch date"], blocks: Any, time: Float[np.ndarray, " date"], loss: float
+) -> tuple[float, float]:
+    """The lowest flat spread s at which a parallel shift stops raising fva, with λB = s / (1 - RB), and its error.
+
+    It is infinite if there is none, as when the need never rises with time.
+    """
+
+    def derivative(spread: Any) -> tuple[np.ndarray, np.ndarray]:
+        exponent = np.multiply.outer(time, spread) / loss
+        return mean_and_error(need * _weights(time) @ (np.exp(-exponent) * (1 - exponent)), blocks)
+
+    spreads = np.linspace(0, HIGHEST_SPREAD, 1001)
+    values = derivative(spreads)[0]
+    if not (values < 0).any():
+        return np.inf, 0.0
+    after = int(np.argmax(values < 0))
+    root: Any = brentq(lambda spread: derivative(spread)[0], spreads[after - 1], spreads[after])
+    return root, float(derivative(root)[1] * spreads[1] / (values[after - 1] - values[after]))

@@ -1,0 +1,85 @@
+"""Own-credit derivatives as tables, with the theory's conditions and a verdict on each metric."""
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book.shapes import PARALLEL
+from jaxva.book.tenors import DAYS_A_YEAR
+from jaxva.engine.plan import Plan
+from jaxva.greeks.own_credit import METRICS, Gateaux
+from jaxva.greeks.quotes import BENEFITS
+from jaxva.greeks.theorem import corollary_holds, theorem_integral, turning_spread
+from jaxva.report.findings import Findings
+from jaxva.report.sensitivities import estimates
+
+_CLEAR = 3  # standard errors
+_NEGLIGIBLE = 1e-5  # of the largest derivative: what single precision leaves of two that cancel
+_REASONS = {
+    (False, 1): "It rises with the bank's spread, so it can serve as a CET1 deduction.",
+    (False, -1): "It falls as the bank's spread rises, so deducting it would release capital as the bank weakens.",
+    (True, 1): "This benefit falls as the bank's spread rises, so counting it adds no capital as the bank weakens.",
+    (True, -1): "This benefit rises with the bank's spread, so it must stay out of CET1.",
+}
+
+
+def own_credit_findings(plan: Plan, found: Gateaux) -> Findings:
+    resolved, credit = plan.resolved, plan.resolved.today.credit
+    time, loss = resolved.timeline.grid / DAYS_A_YEAR, 1 - float(credit.recovery[0])
+    spread, hazard = np.asarray(credit.funding[1:]), np.asarray(credit.hazard[0])
+    maturity = np.zeros(len(spread))
+    funding = plan.layout.structure.unit_funding.group[plan.layout.trade_unit]
+    np.maximum.at(maturity, funding, resolved.portfolio.last / DAYS_A_YEAR)
+
+    rows = pd.MultiIndex.from_product([METRICS, found.shapes], names=["metric", "shape"])
+    samples = found.derivative.reshape(len(found.blocks), -1)
+    derivatives = pd.DataFrame(estimates("derivative", samples, found.blocks), rows).reset_index()
+    theorem = pd.DataFrame(
+        {
+            "shape": found.shapes,
+            "derivative": derivatives.derivative[derivatives.metric == "fva"].to_numpy(),
+            **estimates("integral", theorem_integral(found.need, found.integral, spread, hazard, loss), found.blocks),
+            "corollary_holds": corollary_holds(found.integral, spread, time, maturity, loss),
+        }
+    )
+    bounds = [
+        (
+            name,
+            end,
+            np.interp(end, time, own) / end,
+            loss / end,
+            2 * loss / end,
+            *turning_spread(need, found.blocks, time, loss),
+        )
+        for name, end, own, need in zip(
+            resolved.agreements.funding_sets, maturity, spread, np.moveaxis(found.need, 2, 0), strict=True
+        )
+        if end > 0
+    ]
+    columns = ["funding_set", "maturity", "spread", "safe_bound", "loose_bound", "turning_spread", "stderr"]
+    tables = {
+        "own_credit": derivatives,
+        "own_credit_theorem": theorem,
+        "own_credit_bounds": pd.DataFrame(bounds, columns=columns),
+        "own_credit_verdict": _verdicts(derivatives),
+    }
+    notes = {
+        "The bank's credit is random, so each shape moves its curve. Theorem 1 takes it as independent of the need; "
+        "where it is not, the integral and the derivative differ.": plan.layout.random.bank,
+        "A lending spread that has quotes of its own stays as it is.": (
+            resolved.market.credit.lending.place >= 0
+        ).any(),
+    }
+    return Findings(tables, tuple(note for note, holds in notes.items() if holds))
+
+
+def _verdicts(derivatives: pd.DataFrame) -> pd.DataFrame:
+    """A deduction from CET1 must not fall when the bank's spread rises. A benefit is a negative deduction."""
+    parallel = derivatives[derivatives["shape"] == PARALLEL]
+    floor, rows = _NEGLIGIBLE * parallel.derivative.abs().max(), []
+    for metric, _, derivative, error in parallel.itertuples(index=False):
+        benefit = metric in BENEFITS
+        way = int(np.sign(-derivative if benefit else derivative)) * (abs(derivative) > _CLEAR * error + floor)
+        verdict = {1: "right way", 0: "no clear move", -1: "wrong way"}[way]
+        reason = _REASONS.get((benefit, way), "Its move with the bank's spread cannot be told from zero.")
+        rows.append((metric, derivative, error, verdict, reason))
+    return pd.DataFrame(rows, columns=["metric", "derivative", "stderr", "verdict", "reason"])
