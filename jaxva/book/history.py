@@ -1,0 +1,104 @@
+"""A file of market history as its publisher gives it: a row for each date and a column for each series."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book.errors import BookError
+from jaxva.book.limits import MAX_FILE_BYTES
+from jaxva.book.sheet import Sheet, read_sheet
+from jaxva.book.tenors import Tenor, parse_tenor
+from jaxva.book.text import read_bytes
+
+DATE_ORDERS = ("month_first", "day_first")
+_MISSING = ("", "nd", "na", "n/a", "#n/a", "nan", "null", "nc", ".", "-")
+_ISO, _LOCAL = r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:[ T][\d:]+)?", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)"
+_WORDS = re.compile(r"(?:^|[^\d.])(\d+(?:\.\d+)?)[\s_-]*(d|w|m|y)(?:ays?|k|eeks?|o|onths?|rs?|ears?)?$", re.IGNORECASE)
+_H15, _FRED = re.compile(r"([MY])(\d\d)_N\.\w+$"), re.compile(r"(?:DGS|DSWP)(\d+)$")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`levels` are the numbers as written, oldest first, and NaN where there is none.
+
+    `percent` is whether the file itself says that it is in per cent.
+    """
+
+    label: str
+    levels: pd.DataFrame
+    percent: bool
+    digest: str
+
+
+def read_history(path: Path, date_order: str | None = None) -> History:
+    """A file is parsed again only when its content has changed."""
+    return _parse(path, hashlib.sha256(read_bytes(path, MAX_FILE_BYTES)).hexdigest(), date_order)
+
+
+def tenor_of(header: str) -> float | None:
+    """In years, from `5Y`, `3 Mo` or `10-year`, or from a series code of the Federal Reserve's H.15 or of FRED."""
+    if code := _H15.search(header):
+        return (parse_tenor(code[2] + code[1]) or Tenor()).years
+    if code := _FRED.match(header):
+        return float(code[1])
+    words = _WORDS.search(header)
+    return float(words[1]) * (parse_tenor(f"1{words[2]}") or Tenor()).years if words else None
+
+
+@lru_cache(maxsize=32)
+def _parse(path: Path, content: str, date_order: str | None) -> History:
+    sheet = read_sheet(path)
+    cells, label = sheet.cells, sheet.label
+    dated = cells[0].str.fullmatch(f"{_ISO}|{_LOCAL}").to_numpy(bool) if cells.size else np.zeros(0, bool)
+    if not dated.any() or dated[0]:
+        raise BookError(f"{label} must have a header, and then rows that each begin with a date, such as 2008-09-15.")
+    first = int(dated.argmax())
+    header, titles = cells.iloc[first - 1, 1:], cells.iloc[:first].to_numpy().ravel()
+    header = header[header != ""]
+    if header.duplicated().any():
+        raise BookError(f'{label}: there are two columns "{header[header.duplicated()].iloc[0]}". Keep one.')
+    body = cells.iloc[first:]
+    body = body[dated[first:] | (body.iloc[:, 1:] != "").any(axis=1)]  # a line of text alone is a footnote
+    dates, texts = _dates(body[0], label, date_order), body[header.index].set_axis(list(header), axis=1)
+    if dates.duplicated().any():
+        line = dates.index[dates.duplicated()][0]
+        raise BookError(f"{label}, line {line}: {dates[line]:%Y-%m-%d} has a row already. Keep one.")
+    levels = _numbers(texts, sheet).set_axis(pd.DatetimeIndex(dates)).sort_index()
+    percent = bool(re.search(r"per ?cent|%", " ".join([*titles, *texts.iloc[-1]]), re.IGNORECASE))
+    return History(label, levels, percent, content)
+
+
+def _dates(texts: pd.Series, label: str, date_order: str | None) -> pd.Series:
+    iso, local = (texts.str.extract(f"^{form}$").astype(float) for form in (_ISO, _LOCAL))
+    if date_order is None and local[0].notna().any() and not (local[[0, 1]] > 12).any(axis=None):
+        raise BookError(
+            f'{label}: dates such as "{texts.iloc[0]}" can be read in two ways. '
+            'Write them as 2008-09-15, or give date_order = "month_first" or "day_first" beside the file.'
+        )
+    day_first = date_order == "day_first" if date_order else (local[0] > 12).sum() > (local[1] > 12).sum()
+    year = local[2] + np.select([local[2] < 60, local[2] < 100], [2000, 1900], 0)
+    parts = {"year": iso[0].fillna(year), "month": iso[1].fillna(local[int(day_first)])}
+    dates = pd.to_datetime(pd.DataFrame(parts | {"day": iso[2].fillna(local[int(not day_first)])}), errors="coerce")
+    if dates.isna().any():
+        line = dates.index[dates.isna()][0]
+        raise BookError(f'{label}, line {line}: "{texts[line]}" is not a date. Write it as 2008-09-15.')
+    return dates
+
+
+def _numbers(texts: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+    flat = pd.Series(texts.to_numpy().ravel(), dtype=str)
+    plain = flat.str.rstrip("% ").str.replace("−", "-")
+    numbers = pd.to_numeric(plain.str.replace(",", ".") if sheet.form == ";" else plain, errors="coerce").astype(float)
+    bad = np.flatnonzero(~np.isfinite(numbers) & ~flat.str.lower().isin(_MISSING))
+    if len(bad):
+        row, column = divmod(bad[0], texts.shape[1])
+        raise BookError(
+            f'{sheet.label}, line {texts.index[row]}: {texts.columns[column]} "{flat[bad[0]]}" is not a number. '
+            "Mend it, or leave it blank."
+        )
+    return pd.DataFrame(numbers.to_numpy().reshape(texts.shape), columns=texts.columns)

@@ -1,0 +1,158 @@
+"""The basis of Longstaff-Schwartz Augmented Compression, and the losses that a fit on it gives.
+
+Green and Kenyon (2014), section 5, take a constant, m swaps and m annuities. With two coupons to each step in length
+these span the same functions as 2m + 1 bonds, and are held as those, in each currency. Options add splines in the log
+ratio of two bonds, which is a forward rate or a forward price.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.products.arrays import NONE, take
+from jaxva.products.flows import BLACK
+from jaxva.products.portfolio import Portfolio
+from jaxva.products.shocks import Shocks
+from jaxva.regress.basis import REACH, splines
+from jaxva.regress.lsac import KNOTS, fit
+from jaxva.value.shocked import Bonds
+
+VARIABLES = 6  # the most that one group's options are given
+
+
+class BasisLayout(NamedTuple):
+    """The assets and maturities of the bonds, and of the two ends of each variable."""
+
+    asset: Int[np.ndarray, " bond"]
+    maturity: Int[np.ndarray, "date bond"]
+    pair_asset: Int[np.ndarray, "date group variable 2"]
+    pair_maturity: Int[np.ndarray, "date group variable 2"]
+
+    @property
+    def size(self) -> int:
+        return len(self.asset) + KNOTS * self.pair_asset.shape[2]
+
+
+class Variables(NamedTuple):
+    """One group's. The splines cover `centre` ± `width`."""
+
+    pairs: Bonds
+    centre: Float[Array, " variable"]
+    width: Float[Array, " variable"]
+
+    def features(self, logs: Float[Array, "2 ... point"]) -> Float[Array, "... knot point"]:
+        """Of a single variable, given the logs of its two bonds."""
+        standard = (logs[0] - logs[1] - self.centre) * (REACH / self.width)
+        return jnp.exp(logs[1])[..., None, :] * splines(standard, KNOTS)
+
+
+def regress(
+    bonds: Float[Array, "bond 2*point"],
+    pairs: Bonds,
+    state: Array,
+    shocks: Shocks,
+    values: Float[Array, "line 2*point"],
+) -> tuple[Variables, Float[Array, "line feature"]]:
+    """Fit the change in the values from the first half of the points to the second."""
+    logs = pairs.logs(state, shocks)
+    ratio = jax.lax.stop_gradient(logs[:, 0] - logs[:, 1])
+    low, high = ratio.min(axis=1), ratio.max(axis=1)
+    variables = Variables(pairs, (low + high) / 2, (high - low) / 2 + 1e-6)
+
+    def change(series: Array) -> Array:
+        before, after = jnp.split(series, 2, axis=-1)
+        return after - before
+
+    return variables, fit(change(bonds), change(jax.vmap(Variables.features)(variables, logs)), change(values))
+
+
+def losses(
+    bonds: Bonds,
+    variables: Variables,
+    weights: Float[Array, "feature #path"],
+    state: Float[Array, "state path"],
+    shocks: Shocks,
+) -> Float[Array, "shock path"]:
+    """The fitted value less that under each shock, eq. 5. One bond or variable at a time stays in the cache."""
+    count = len(bonds.asset)
+
+    def less_bond(loss: Array, given: Any) -> tuple[Array, None]:
+        held, lever, rates, prices = given
+        return loss + held[None] * (1 - jnp.exp(rates[:, None] * lever[None] + prices[:, None])), None
+
+    def less_variable(loss: Array, given: Any) -> tuple[Array, None]:
+        own, weights = given
+        level, (rates, prices) = own.pairs.level @ state, own.pairs.moves(shocks)
+        moved = level[:, None] + rates[..., None] * (own.pairs.lever @ state)[:, None] + prices[..., None]
+        return loss + (weights[None] * (own.features(level)[None] - own.features(moved))).sum(axis=1), None
+
+    given = (weights[:count] * jnp.exp(bonds.level @ state), bonds.lever @ state, *bonds.moves(shocks))
+    loss = jnp.zeros((shocks.prices.shape[1], state.shape[1]), state.dtype)
+    loss, _ = jax.lax.scan(jax.checkpoint(less_bond), loss, given)  # pyright: ignore[reportPrivateImportUsage]
+    if not len(variables.centre):
+        return loss
+    given = (variables, weights[count:].reshape(-1, KNOTS, weights.shape[1]))
+    return jax.lax.scan(jax.checkpoint(less_variable), loss, given)[0]  # pyright: ignore[reportPrivateImportUsage]
+
+
+def lay_out_basis(
+    portfolio: Portfolio,
+    group: np.ndarray,
+    groups: int,
+    days: np.ndarray,
+    tenor: np.ndarray,
+    count: int,
+    currencies: int,
+) -> BasisLayout:
+    """`count` bonds in each currency that the trades hold, and one in each other asset."""
+    flows = take(portfolio.flows, group[portfolio.flows.trade] != NONE)
+    assets, maturities = [], []
+    for asset in np.union1d(flows.asset, flows.account) if len(flows.asset) else [0]:
+        last = flows.pay[(flows.asset == asset) | (flows.account == asset)].max(initial=0)
+        size = count if asset < currencies else 1
+        assets.append(np.full(size, asset))
+        maturities.append(days[:, None] + _lengths(np.maximum(last - days, 1), np.round(tenor * 365), size))
+    pairs = _pairs(portfolio, group, groups, days)
+    return BasisLayout(np.concatenate(assets), np.concatenate(maturities, axis=1), pairs[..., :2], pairs[..., 2:])
+
+
+def _lengths(span: np.ndarray, kinks: np.ndarray, count: int) -> Int[np.ndarray, "date bond"]:
+    """Over what is left of the book, closer at the short end, and on the history's tenors, where shocks bend."""
+    lengths = span[:, None] * np.linspace(0, 1, count) ** 2
+    if count > 2:
+        date, kink = np.nonzero((kinks > 0) & (kinks < span[:, None]))
+        nearest = np.round(np.sqrt(kinks[kink] / span[date]) * (count - 1)).astype(int)
+        lengths[date, np.clip(nearest, 1, count - 2)] = kinks[kink]
+    return np.round(lengths).astype(np.int32)
+
+
+def _pairs(portfolio: Portfolio, group: np.ndarray, groups: int, days: np.ndarray) -> np.ndarray:
+    """The two assets and two maturities of each variable: the ends of what some live options exchange.
+
+    A group with more options than variables takes a spread of them, the large ones more likely.
+    """
+    gates = portfolio.gates
+    flows = take(portfolio.flows, (portfolio.flows.gate != NONE) & (group[portfolio.flows.trade] != NONE))
+    flows = take(flows, np.lexsort((flows.asset, flows.maturity, flows.gate)))
+    gate, first, count = np.unique(flows.gate, return_index=True, return_counts=True)
+    final = np.searchsorted(gates.first[gate], gates.first[gate], side="right") - 1
+    last = (first + count - 1)[np.where(gates.style[gate] == BLACK, np.arange(len(gate)), final)]
+    ends = np.stack([flows.asset[first], flows.asset[last], flows.maturity[first], flows.maturity[last]], axis=1)
+    length = np.where(ends[:, 0] == ends[:, 1], ends[:, 3] - ends[:, 2] + 1, 3650)
+    size = np.abs(flows.amount[last]) * length / np.bincount(gates.first, minlength=1)[gates.first[gate]]
+    keys = np.column_stack([group[gates.trade[gate]], ends, gates.day[gate]])
+    keys, which = np.unique(keys, axis=0, return_inverse=True)
+    weight, edges = np.sqrt(np.bincount(which, size, len(keys))) + 1e-9, np.searchsorted(keys[:, 0], range(groups + 1))
+
+    wanted = min(np.diff(edges).max(), VARIABLES)
+    pairs = np.zeros((len(days), groups, wanted, 4), np.int32)
+    for own in np.flatnonzero(np.diff(edges)):
+        rows = slice(edges[own], edges[own + 1])
+        alive = keys[rows, 5] > days[:, None]
+        running = np.cumsum(alive * np.where(alive.sum(axis=1, keepdims=True) > wanted, weight[rows], 1), axis=1)
+        marks = running[:, -1:] * (np.arange(wanted) + 0.5) / wanted
+        pairs[:, own] = keys[rows][(running[:, None] < marks[..., None]).sum(axis=2), 1:5]
+    return pairs
