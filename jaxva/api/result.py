@@ -6,16 +6,23 @@ from typing import Any
 
 import pandas as pd
 
+from jaxva.engine.saved import SavedRun
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """Tables by name, each also an attribute: `result.xva` is what `xva.csv` holds.
 
-    `info` says what was run, with its `notes` and `warnings`.
+    `info` says what was run, with its `notes` and `warnings`. `saved` is what `what_if` needs of a run, and is left
+    out of a pickle.
     """
 
     tables: Mapping[str, pd.DataFrame]
     info: Mapping[str, Any] = field(default_factory=dict)
+    saved: SavedRun | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.tables, self.info)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = self.__dict__.get("tables", {})

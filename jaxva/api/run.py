@@ -13,8 +13,10 @@ from jaxva.api.result import Result
 from jaxva.book.errors import BookError, BookWarning
 from jaxva.book.load import Book, fingerprints, with_simulation
 from jaxva.engine.checkpoint import Checkpoint
-from jaxva.engine.driver import Progress, simulate_plan
+from jaxva.engine.driver import Progress
 from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.saved import simulate_and_save
+from jaxva.engine.saved_file import saving
 from jaxva.report.accounts import accounts_findings
 from jaxva.report.calibration import calibration_findings
 from jaxva.report.capital import capital_findings
@@ -35,10 +37,11 @@ def run(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Simulate a book, or the folder that holds one. The result has the tables `npv`, `xva` and `exposure`.
+    """Simulate a book, or the folder that holds one. Its main tables are `npv`, `xva`, `exposure` and `accounts`.
 
     `paths`, `seed` and `method` replace the book's own. With `out` the results are written to that folder too, and
     finished blocks are kept there meanwhile, for `resume`. `progress` is called with the steps done and in all.
+    The result, or that folder, is what `what_if` prices a change against.
     """
     if resume and out is None:
         raise BookError("resume needs the folder of the run to go on with. Give out.")
@@ -49,18 +52,22 @@ def run(
         if folder:
             check_folder(folder, book)
         checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
-        outcome = simulate_plan(plan, progress, checkpoint)
+        outcome, saved = simulate_and_save(plan, progress, checkpoint)
         found = Findings(run_tables(plan, outcome), plan.resolved.notes)
-        for more in (calibration_findings, margin_findings, capital_findings, accounts_findings, views_findings):
+        calibration = calibration_findings(plan, outcome, found)
+        found |= calibration
+        for more in (margin_findings, capital_findings, accounts_findings, views_findings):
             found |= more(plan, outcome, found)
     seconds = {"reading": planned - started, **outcome.seconds, "total": time.perf_counter() - started}
     info = describe(plan, found) | {"resumed_batches": outcome.resumed, "seconds": seconds}
     if folder and checkpoint:
-        write_results(folder, {**found.tables, "run.json": json.dumps(info, indent=2, default=str)}, book)
+        with saving(saved, folder):
+            write_results(folder, {**found.tables, "run.json": json.dumps(info, indent=2, default=str)}, book)
         checkpoint.remove()
     for message in found.warnings:
-        warnings.warn(message, BookWarning, stacklevel=2)
-    return Result(found.tables, info)
+        if message not in calibration.warnings:  # those were issued when the book was planned
+            warnings.warn(message, BookWarning, stacklevel=2)
+    return Result(found.tables, info, saved)
 
 
 def describe(plan: Plan, found: Findings) -> dict[str, Any]:
