@@ -10,7 +10,7 @@ from jaxva.book.tenors import Tenor, parse_tenor
 CALENDARS = (
     "US SOFR", "US Government Bond", "New York", "TARGET", "London", "Tokyo", "Zurich", "Toronto", "Sydney",
     "Singapore", "Stockholm", "Oslo", "Copenhagen", "Hong Kong", "Auckland", "Mumbai", "Warsaw", "Prague",
-    "Johannesburg", "Mexico City", "Seoul", "Weekends", "None",
+    "Johannesburg", "Mexico City", "Seoul", "US Settlement", "Weekends", "None",
 )  # fmt: skip
 DAY_COUNTS = ("Act/360", "Act/365F", "30/360", "30E/360", "Act/Act")
 _ALIASES = {

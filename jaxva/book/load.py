@@ -110,6 +110,8 @@ def fingerprints(book: Book) -> dict[str, str]:
     """A hash of what each input means, whatever its file's spelling and row order."""
     meant = {key: value for key, value in book.settings.document.items() if key != "files"}
     hashes = {"settings": hashlib.sha256(repr(_ordered(meant)).encode()).hexdigest()}
+    if book.settings.margin is not None:
+        hashes["histories"] = book.settings.margin.fingerprint
     for name in TABLES:
         table = getattr(book, name).drop(columns=["source", "line"])
         tenors = {column: _lengths(table[column]) for column in _TENORS if column in table}

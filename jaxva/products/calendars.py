@@ -13,6 +13,7 @@ _HOLIDAYS = {
     "US SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
     "US Government Bond": lambda: ql.UnitedStates(ql.UnitedStates.GovernmentBond),
     "New York": lambda: ql.UnitedStates(ql.UnitedStates.FederalReserve),
+    "US Settlement": lambda: ql.UnitedStates(ql.UnitedStates.Settlement),
     "TARGET": ql.TARGET,
     "London": ql.UnitedKingdom,
     "Tokyo": ql.Japan,

@@ -1,27 +1,107 @@
-"""Writing results to a folder."""
+"""Writing results to a folder: all of them or none, never over an input, and safe to open in a spreadsheet."""
 
-from collections.abc import Mapping
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from jaxva.book.errors import BookError
-from jaxva.book.load import Book
+from jaxva.book.load import TABLES, Book
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def check_folder(out: Path, book: Book | None) -> None:
     """Refuse, before any long work, a folder that cannot take the results."""
     try:
         out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
     except OSError as error:
-        raise BookError(f"{out} cannot be made a folder: {error.strerror}. Choose another --out.") from None
+        raise BookError(f"{out} cannot be a folder for results: {error.strerror}. Choose another --out.") from None
 
 
-def write_results(out: Path, contents: Mapping[str, pd.DataFrame | str], book: Book | None) -> None:
-    """Each table goes to `NAME.csv` in full precision, and each text to the file that its key names."""
+def write_results(
+    out: Path, contents: Mapping[str, pd.DataFrame | str | bytes], book: Book | None, inputs: Iterable[Any] = ()
+) -> None:
+    """Each table goes to `NAME.csv` in full precision, and anything else to the file that its key names.
+
+    The book's files, and any paths among `inputs`, are never replaced. Everything is written aside first and then
+    renamed into place, so that a failure leaves the earlier results as they were.
+    """
     check_folder(out, book)
-    for name, content in contents.items():
-        if isinstance(content, str):
-            (out / name).write_text(content, encoding="utf-8")
-        else:
-            content.to_csv(out / f"{name}.csv", index=False)
+    files = {f"{name}.csv" if isinstance(item, pd.DataFrame) else name: item for name, item in contents.items()}
+    protected = {Path(path).resolve() for path in (*inputs, *_inputs(book)) if isinstance(path, str | Path)}
+    for name in files:
+        if (out / name).resolve() in protected or (out / name).is_dir():
+            raise BookError(f"{out / name} is an input or a folder, and will not be overwritten. Choose another --out.")
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=out) as aside:
+            for number, content in enumerate(files.values()):
+                _write(Path(aside, f"{number}.new"), content)
+            _swap_in(Path(aside), [out / name for name in files])
+    except OSError as error:
+        raise BookError(f"The results cannot be written to {out}: {error.strerror}. Earlier ones are kept.") from None
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """With an apostrophe before each text that a spreadsheet would run as a formula. The readers take it off again."""
+
+    def quoted(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
+
+    table = table.rename(columns=quoted)
+    for place, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "O" and any(quoted(cell) is not cell for cell in column.unique()):
+            table.isetitem(place, column.map(quoted))
+    return table
+
+
+def _write(path: Path, content: pd.DataFrame | str | bytes) -> None:
+    if isinstance(content, pd.DataFrame):
+        as_text(content).to_csv(path, index=False)
+    else:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def _swap_in(aside: Path, targets: list[Path]) -> None:
+    """No name is ever missing or half written, and an interruption puts the old files back."""
+    for number, target in enumerate(targets):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists():
+            try:
+                (aside / f"{number}.old").hardlink_to(target)
+            except OSError:
+                shutil.copyfile(target, aside / f"{number}.old")
+    try:
+        for number, target in enumerate(targets):
+            (aside / f"{number}.new").replace(target)
+    except BaseException:
+        for number, target in enumerate(targets):
+            if not (aside / f"{number}.new").exists():
+                old = aside / f"{number}.old"
+                old.replace(target) if old.exists() else target.unlink()
+        raise
+
+
+def _inputs(book: Book | None) -> Iterator[Path]:
+    """What the book was read from, the names that its folder reserves, and the files that its settings name."""
+    if book is None:
+        return
+    yield from book.files
+    if book.folder:
+        yield from (book.folder / f"{name}.csv" for name in TABLES)
+    for text in _texts(book.settings.document):
+        with suppress(OSError, ValueError):
+            if (path := (book.folder or Path()) / text).is_file():
+                yield path
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    for item in value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ():
+        yield from _texts(item)

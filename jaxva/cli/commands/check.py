@@ -1,0 +1,21 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxva.api.check import check
+from jaxva.book.errors import BookError
+from jaxva.cli.display import show_lines
+from jaxva.cli.options import BookPath
+
+
+def command(
+    book: BookPath,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write findings.csv to this folder too.")] = None,
+) -> None:
+    """Find what is wrong with a book, without simulating it."""
+    info = check(book, out=out).info
+    show_lines([*(f"Note: {note}" for note in info["notes"]), *(f"Warning: {text}" for text in info["warnings"])])
+    if not info["ok"]:
+        raise BookError(*info["faults"])
+    show_lines([f"No faults in {book}. Trades: {info['trades']:,}."])
