@@ -1,11 +1,14 @@
 """A book resolved into arrays and checked against today's market, before any choice of how to value it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.book.trades import agreement_of
 from jaxva.engine.jumps import JumpLayout, assign_rows
@@ -49,18 +52,27 @@ class Resolved:
     notes: tuple[str, ...]
 
 
-def resolve(book: Book, horizon: int = 0) -> Resolved:
-    """Make every check that needs no simulation. The grid passes day `horizon`, as well as every trade."""
-    universe, inputs, names = survey(book), Inputs(book.market), credit_curves(book)
-    model = lay_out_model(book, universe, list(names), inputs)
-    portfolio, agreements = resolve_trades(book, universe), arrange(book, list(names))
+def resolve(
+    book: Book, horizon: int = 0, days: Sequence[int] | np.ndarray = (), names: dict[str, str] | None = None
+) -> Resolved:
+    """Make every check that needs no simulation. The grid passes day `horizon`, as well as every trade.
+
+    The simulation stops on `days` too. `names` stands in for the book's credit names and curves, and may hold more.
+    """
+    universe, inputs, faults = survey(book), Inputs(book.market), Faults()
+    names = names or faults.attempt(credit_curves, book) or {}
+    model: Any = names and faults.attempt(lay_out_model, book, universe, list(names), inputs)
+    portfolio = faults.attempt(resolve_trades, book, universe)
+    faults.raise_any()
+    agreements = arrange(book, list(names))
     agreement = np.argsort(agreements.table.row.to_numpy())[agreement_of(book.trades, book.netting_sets)]
     last = np.zeros(len(agreements.table), np.int32)
     np.maximum.at(last, agreement, portfolio.last)
     table = agreements.table.assign(last=last)
     cohorts = tuple(rows for _, rows in table[table.cohort >= 0].groupby("cohort"))
     horizon = max(horizon, int((last + table.mpor_days).max()))
-    also = np.concatenate([model.breaks, *(np.append(own.script.seen, own.units.pay) for own in portfolio.payoffs)])
+    scripted = (np.append(own.script.seen, own.units.pay) for own in portfolio.payoffs)
+    also = np.concatenate([model.breaks, np.asarray(days, np.int32), *scripted])
     timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also)
 
     credit = lay_out_credit(book, universe, names, agreements.funding_sets)

@@ -9,7 +9,8 @@ from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.book.payoffs import PAYOFF
 from jaxva.products.arrays import NONE, join, take
-from jaxva.products.flows import NO_FLOWS, NO_GATES, Flows, Gates
+from jaxva.products.flows import NO_GATES, Flows, Gates
+from jaxva.products.lifetime import live_trades, payments
 from jaxva.products.linear import LINEAR
 from jaxva.products.options import OPTIONS
 from jaxva.products.payoffs import Scripted, resolve_payoffs
@@ -26,9 +27,9 @@ class Portfolio(NamedTuple):
 
 
 def resolve_trades(book: Book, universe: Universe) -> Portfolio:
-    faults, all_flows, all_gates, count = Faults(), [NO_FLOWS], [NO_GATES], 0
+    faults, all_flows, all_gates, count = Faults(), [payments(book.trades, universe)], [NO_GATES], 0
     scripted = book.trades.type == PAYOFF
-    for name, trades in book.trades[~scripted].groupby("type"):
+    for name, trades in live_trades(book.trades[~scripted], universe).groupby("type"):
         if name in LINEAR:
             all_flows.append(faults.attempt(LINEAR[str(name)], trades, book, universe))
         elif made := faults.attempt(OPTIONS[str(name)], trades, book, universe):

@@ -147,7 +147,7 @@ def fit_bermudans(
     def fit(trade: Any) -> tuple[Stop, Array]:
         stops, coupons, physical = trade
         stops = stops._replace(boundary=_boundary(stops, coupons, reversion, spread, layout.samples))
-        stops = stops._replace(waiting=_waiting(stops, reversion, layout.samples))
+        stops = stops._replace(waiting=waiting_values(stops, reversion, layout.samples))
         return stops, _today(stops, physical, reversion, layout.samples)
 
     fitted = jax.lax.map(jax.checkpoint(fit), (*trades, layout.physical), batch_size=_AT_ONCE)  # pyright: ignore
@@ -161,7 +161,10 @@ def value_before(stop: Stop, now: Day, root: Array, reversion: Array, sample: Sa
 
 
 def _boundary(stops: Stop, coupons: Array, reversion: Array, spread: Array, sample: Samples) -> Array:
-    """Exercising now and not next time gains the coupons in between, whose value is known on each path."""
+    """Exercising now and not next time gains the coupons in between, whose value is known on each path.
+
+    Where there are none, waiting costs nothing, and the holder always waits.
+    """
     days = jax.tree.map(lambda values: jnp.concatenate([0 * values[:1], values, values[-1:]]), Day(*stops[:2]))
     steps = jax.vmap(partial(step_between, reversion))(take(days, slice(-1)), take(days, slice(1, None)))
 
@@ -174,12 +177,16 @@ def _boundary(stops: Stop, coupons: Array, reversion: Array, spread: Array, samp
     def chance(given: Any) -> Chance:
         stop, coupons, step, factors = given
         gain = combine(coupons, stop.bonds(factors))
-        return Chance(stop.design(factors), gain, step.discount(factors), 1.0, stop.width)
+        return Chance(stop.design(factors), gain, step.discount(factors), 1.0 * coupons.any(), stop.width)
 
-    return fit_boundary(chance, (stops, coupons, take(steps, slice(1, None)), paths), paths.shape[-1], SPLINES)
+    boundary = fit_boundary(chance, (stops, coupons, take(steps, slice(1, None)), paths), paths.shape[-1], SPLINES)
+    never = -2 * stops.width[:, None] * (np.arange(boundary.shape[1]) < SPLINES)[None]
+    return jnp.where(coupons.any(axis=1, keepdims=True), boundary, never)
 
 
-def _waiting(stops: Stop, reversion: Array, sample: Samples) -> Float[Array, "date basis"]:
+def waiting_values(stops: Stop, reversion: Array, sample: Samples) -> Float[Array, "date basis"]:
+    """One trade's `Stop.waiting` under its boundary, backward from the last date."""
+
     def back(later: Stop, stop: Stop) -> tuple[Stop, Array]:
         waiting = value_before(later, Day(*stop[:2]), stop.frame.root, reversion, sample)
         return stop._replace(waiting=waiting), waiting
@@ -187,6 +194,9 @@ def _waiting(stops: Stop, reversion: Array, sample: Samples) -> Float[Array, "da
     last, earlier = (jax.tree.map(lambda values, at=at: values[at], stops) for at in (-1, slice(-1)))
     _, waiting = jax.lax.scan(jax.checkpoint(back), last, earlier, reverse=True)  # pyright: ignore
     return jnp.concatenate([waiting, last.waiting[None]])
+
+
+_waiting = waiting_values
 
 
 def _today(stops: Stop, physical: Array, reversion: Array, sample: Samples) -> Float[Array, ""]:
