@@ -5,7 +5,8 @@ A metric is the mean over blocks of `run_block(prepare(build_today(values), size
 changes. So memory does not grow with paths, and the spread between batches gives the standard error.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -78,10 +79,10 @@ class Backward:
     def gradients(self, objectives: Sequence[Objective], progress: Progress | None = None) -> Iterator[Gradient]:
         """One pass for each objective, such as `{"ucva": 1.0}`."""
         self.check(dict.fromkeys(metric for objective in objectives for metric in objective))
-        count = len(self.batches)
+        count, pull = len(self.batches), partial(compiled(_to_inputs), self.values, self.plan.sizes, self.plan.layout)
         for number, objective in enumerate(objectives):
             batches = []
-            for batch in self._batches(objective):
+            for batch in self.pulled_back(objective, pull):
                 batches.append(batch)
                 if progress:
                     progress(number * count + len(batches), len(objectives) * count)
@@ -89,18 +90,19 @@ class Backward:
             self._need_finite(objective, values, sizes)
             yield Gradient(values, sizes, np.array([len(blocks) for blocks in self.batches]))
 
-    def _batches(self, objective: Objective) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def pulled_back(self, objective: Objective, pull: Callable[[Prepared], Any]) -> Iterator[Any]:
+        """Batch by batch, what `pull` makes of the objective's gradient to `Prepared`."""
         weights = {
             metric: np.full(self.members[metric], objective.get(metric, 0.0), np.float64)
             for metric in (objective if self.large else self.members)
         }
         edges = np.zeros((max(_BATCHES.values()), 2), np.uint32)  # one shape, so that more paths compile nothing
         edges[: len(self.batches)] = [(blocks.start, blocks.stop) for blocks in self.batches]
-        plan, one_at_a_time = self.plan, Lock()
+        one_at_a_time = Lock()
 
         def finish(_: int, cotangent: Prepared) -> Any:
             with one_at_a_time:
-                return jax.device_get(compiled(_to_inputs)(self.values, plan.sizes, plan.layout, cotangent))
+                return jax.device_get(pull(cotangent))
 
         return Workers(_to_prepared, *self.shared, weights, edges).map(range(len(self.batches)), finish)
 
