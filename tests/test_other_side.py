@@ -12,7 +12,13 @@ from jaxva.book.errors import BookError
 CSA = {"threshold_counterparty": 2e6, "threshold_bank": 5e5, "mta": 1e5, "mpor_days": 14, "collateral": 3e5}
 CSA |= {"independent_amount_bank": 2e5, "haircut": 0.02, "collateral_spread": 0.001}
 OPTION = {"type": "swaption", "side": "sell", "option": "payer", "expiry": "2027-06-22", "settlement": "physical"}
-TRADES = [swap(), swap(start="2027-06-24", notional=3e7, **OPTION), cashflow(), swap(netting_set="BIRCH")]
+OPTION |= {"premium": 4e5, "premium_date": "2026-12-01"}
+TRADES = [
+    swap(fee=2e5, fee_date="2027-01-04"),
+    swap(start="2027-06-24", notional=3e7, **OPTION),
+    cashflow(),
+    swap(netting_set="BIRCH"),
+]
 FEW = {"paths": 1024}
 
 
@@ -70,7 +76,7 @@ def test_a_counterparty_with_a_proxy_curve_keeps_it():
 
 def test_what_cannot_be_turned_round_is_refused():
     book = make_book(TRADES)
-    with pytest.raises(BookError, match='no netting set or counterparty "ALDR". Did you mean "ALDER"'):
+    with pytest.raises(BookError, match=r'no netting set or counterparty "ALDR"\. Did you mean "ALDER"'):
         other_side(book, "ALDR")
     with pytest.raises(BookError, match="funding_spread is 80, but must be a decimal"):
         other_side(book, "ALDER", funding_spread=80)

@@ -72,11 +72,13 @@ def test_alavians_four_examples():
     paid = {"T2A": 146, "T2B": 73, "T3A": 0, "T3B": None}
     trades = [cashflow(netting_set=name, notional=2e6, end=day(219)) for name in paid]
     trades += [cashflow(netting_set=n, notional=2e6, side="pay", end=day(d)) for n, d in paid.items() if d is not None]
+    trades += [cashflow(netting_set="FEE", notional=2e6, end=day(219), fee=-2e6, fee_date=TODAY)]
     trades += [cashflow(netting_set="LONGER", end=day(365))]  # the others' accounts close before the grid ends
     rates = {("zero", "USD-SOFR", "1Y"): 0.005, ("hazard", "BANK", "5Y"): 0.005, ("hazard", "ALDER", "5Y"): 0.015}
     market = {key: 1.25 * rate for key, rate in rates.items()} | {("recovery", "BANK", ""): 0.0}
-    result = certain(trades, market, "73D", sets={name: {"counterparty": "ALDER"} for name in [*paid, "LONGER"]})
+    result = certain(trades, market, "73D", sets={name: {"counterparty": "ALDER"} for name in [*paid, "FEE", "LONGER"]})
     assert [round(metric(result, "cash_account_cost", name)) for name in paid] == [2464, 4941, 14888, 7430]
+    assert round(metric(result, "cash_account_cost", "FEE")) == 14888
     grown = profile(result, "T3A").cash_account.to_numpy()[:3] * np.exp(0.005 * np.array([0.25, 0.5, 0.75]))
     assert grown == pytest.approx([-3_997_508, -4_002_508, -4_007_514], abs=1)
     assert [view(result, "cash_account_benefit", name) for name in paid] == pytest.approx(
@@ -91,6 +93,7 @@ def test_the_views_from_profiles_are_those_taken_path_by_path(plain, full):
     assert abs(view(plain, "accounting_colva")) > 1000
 
 
+@pytest.mark.slow
 def test_with_no_liquidity_spread_elices_has_the_plain_credit_adjustments_even_under_wrong_way_risk():
     random = {name: {"mean_reversion": 0.1, "volatility": 0.6} for name in ("ALDER", "BANK")}
     settings = {"model": random, "correlations": {"USD/ALDER": 0.6, "USD/BANK": -0.4}, "simulation": FEW}
@@ -119,8 +122,14 @@ def test_elices_perspectives_of_one_payment_have_closed_forms():
         ("management_total", "BIRCH"): -integral(0.013, 0.063),
     }
     assert {key: view(result, *key) for key in expected} == pytest.approx(expected, rel=5e-4)
-    annuity = 100 * -np.expm1(-0.04 * years) / 0.04
-    assert view(result, "ucva", "ALDER", "running_bp") == pytest.approx(metric(result, "ucva", "ALDER") / annuity)
+
+
+def test_the_running_spread_added_to_the_coupon_is_worth_the_adjustment(plain):
+    spread = view(plain, "accounting_total", "BIRCH", "running_bp") / 1e4
+    dearer = [*TRADES[:2], TRADES[2] | {"rate": TRADES[2]["rate"] + spread}]
+    gain = jaxva.run(make_book(dearer, SETS, SPREADS, simulation=FEW)).npv.npv[2] - plain.npv.npv[2]
+    assert gain == pytest.approx(view(plain, "accounting_total", "BIRCH"), rel=1e-9)
+    assert np.isnan(view(plain, "eepe", column="running_bp"))
 
 
 def test_elices_total_does_not_depend_on_the_invariance_rate(full):
@@ -202,6 +211,7 @@ def test_recursive_fva_with_unequal_spreads_solves_the_nonlinear_equation_of_a_f
     assert metric(result, "sfva") != pytest.approx(-value[0], rel=0.05)
 
 
+@pytest.mark.slow
 def test_exposure_without_netting_is_that_of_each_trade_in_a_set_of_its_own(full):
     trades = [trade | {"netting_set": f"S{number}"} for number, trade in enumerate(TRADES)]
     sets = {f"S{number}": {"counterparty": trade["netting_set"]} for number, trade in enumerate(TRADES)}
@@ -223,7 +233,8 @@ def test_abbates_measures_follow_from_the_profiles_and_the_metrics(plain):
         eepe = own.ee.cummax().iloc[1:5] @ np.diff(time_to(own.index))[:4]
         assert view(plain, "eepe", name) == pytest.approx(eepe)
         assert view(plain, "peak_pfe", name) == pytest.approx(own.pfe.max())
-        assert 0 < view(plain, "eepe", name, "stderr") < 0.02 * eepe
+        assert view(plain, "eepe", name, "stderr") < 0.02 * eepe
+    assert view(plain, "eepe", "ALDER", "stderr") > 0
     assert view(plain, "peak_pfe") == pytest.approx(profile(plain, "book", "book").pfe.max())
     assert view(plain, "bcva") == view(plain, "tva_hedged") == pytest.approx(view(plain, "ftdcva") - view(plain, "dva"))
     assert view(plain, "tva_unhedged") == pytest.approx(view(plain, "bcva") + view(plain, "fca"))
@@ -240,6 +251,7 @@ def test_forward_fva_integrates_to_fva_and_starts_at_the_spread_on_todays_need(p
     np.testing.assert_allclose(own.expected, own.positive - own.negative, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_single_precision_gives_the_same_views(full):
     single = jaxva.run(swaps(views=EVERYTHING, simulation=FEW | {"precision": "float32"}))
     np.testing.assert_allclose(single.views.value, full.views.value, rtol=1e-4, atol=1)

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxva.book import cells
 from jaxva.book.errors import Faults
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, read_table
+from jaxva.book.table import Schema, not_a_decimal, read_table
 
 RATES = ("rate", "ois", "cds")
 BONDS = Schema(
@@ -32,7 +32,7 @@ def read_bonds(path: Path, settings: Settings) -> pd.DataFrame:
     faults.rows(table, table.end <= table.start, lambda r: f"end {r.end:%Y-%m-%d} must be after the start.")
     for column in RATES:
         large = table[column].abs() > 0.5
-        faults.rows(table, large, lambda r, c=column: f"{c} {getattr(r, c):g} is not a decimal: 3.5% is 0.035.")
+        faults.rows(table, large, lambda r, c=column: not_a_decimal(BONDS.name, c, getattr(r, c)))
     if not faults.messages and not (table.end > today).any():
         faults.add(f"{path.name}: no bond ends after {settings.today}. Add one, or remove issued_bonds from [views].")
     faults.raise_any()

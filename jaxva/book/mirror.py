@@ -44,7 +44,8 @@ def mirrored_agreements(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 
 def mirrored_trades(trades: pd.DataFrame) -> pd.DataFrame:
-    return trades.assign(side=trades.side.map(OPPOSITE))
+    """A premium follows the side, and a fee has a sign of its own."""
+    return trades.assign(side=trades.side.map(OPPOSITE), fee=-trades.fee)
 
 
 def mirrored_settings(book: Book, party: str, rating: str) -> Settings:

@@ -21,7 +21,9 @@ from jaxva.engine.overlay import Moment, OverlayLayout, Reading, Shared
 from jaxva.engine.resolved import Resolved
 from jaxva.engine.unnetted import Unnetted, UnnettedLayout, lay_out_unnetted
 from jaxva.products.agreements import Grouping, grouping
+from jaxva.products.arrays import join, take
 from jaxva.products.flows import Flows
+from jaxva.products.lifetime import payments
 from jaxva.products.linear import cashflow
 from jaxva.value.part import Scene
 
@@ -140,10 +142,12 @@ class ViewsLayout(NamedTuple):
 
 
 def paid_today(resolved: Resolved) -> Flows:
-    """Alavian's cash flows at inception."""
-    book = resolved.book
-    trades = book.trades[(book.trades.type == "cashflow") & (book.trades.end == book.settings.today)]
-    return cashflow(trades, book, resolved.universe)
+    """Alavian's cash flows at inception: the `cashflow` trades, fees and premiums that are dated today."""
+    book, universe = resolved.book, resolved.universe
+    flows = join(
+        [cashflow(book.trades[book.trades.type == "cashflow"], book, universe), payments(book.trades, universe)]
+    )
+    return take(flows, flows.pay == 0)
 
 
 def lay_out_views(resolved: Resolved) -> OverlayLayout | None:

@@ -13,11 +13,11 @@ from jaxva.engine.driver import Outcome
 from jaxva.engine.financing import expected_invariance, expected_views, lay_out_financing
 from jaxva.engine.levels import Level, levels_of
 from jaxva.engine.plan import Plan
+from jaxva.products.annuity import annuities
 from jaxva.report.findings import Findings
 from jaxva.report.internal_rates import internal_rates
 from jaxva.report.peaks import first_year, peak_pfe, peak_so_far
 from jaxva.report.positions import funding_positions
-from jaxva.report.running import annuities
 from jaxva.report.tables import by_date, stacked, xva_table
 
 _ROW = ["level", "name"]
@@ -53,7 +53,7 @@ def views_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
     mean = _mean(profiles, weights)
     peak, year = peak_so_far(mean["ee"]), first_year(resolved)
     views = _totals(batches) | by_unit(lambda own: {"eepe": (np.take_along_axis(own["ee"], peak, 0) * year).sum(0)})
-    views["annuity"] = np.tile(np.bincount(plan.layout.trade_unit, annuities(resolved), home.count), (len(weights), 1))
+    views["annuity"] = np.tile(_basis_point(plan), (len(weights), 1))
     if settings is None:
         views |= by_unit(lambda own: compiled(expected_views)(own, resolved.today, financing))
     views["cash_account_benefit"] = (views | batches.units)["cash_account_cost"]  # Alavian, eq. 11
@@ -79,6 +79,13 @@ def _mean(profiles: Sequence[Mapping[str, Any]], weights: Sequence[int]) -> dict
         for name in profiles[0]
         if name == "ee" or name.startswith("funding_")
     }
+
+
+def _basis_point(plan: Plan) -> np.ndarray:
+    """By unit: the value of one basis point a year on its trades."""
+    resolved, curves = plan.resolved, jax.device_get(plan.resolved.today.curves)
+    each = annuities(resolved.book.trades, resolved.book, resolved.universe, curves.spot, curves.by_asset)
+    return 1e-4 * np.bincount(plan.layout.trade_unit, each, resolved.agreements.structure.home.count)
 
 
 def _totals(batches: Tally) -> dict[str, Any]:
