@@ -185,10 +185,11 @@ def _distinct(table: Any) -> tuple[Any, Int[np.ndarray, " row"]]:
     """The distinct rows of a table of whole numbers, and which of them each row is."""
     key = np.zeros(len(table[0]), np.int64)
     for column in table:
-        size = int(column.max(initial=0)) + 2
+        low = int(column.min(initial=0))
+        size = int(column.max(initial=0)) - low + 1
         if int(key.max(initial=0)) * size >= 2**62:
             key = np.unique(key, return_inverse=True)[1]
-        key = key * size + column + 1
+        key = key * size + column - low
     _, example, row = np.unique(key, return_index=True, return_inverse=True)
     return take(table, example), row
 

@@ -18,7 +18,7 @@ from jaxva.products.shocks import Shocks
 from jaxva.regress.basis import surface
 from jaxva.regress.samples import SPLINES
 from jaxva.simulate.model import Covariance, Model
-from jaxva.value import bermudans
+from jaxva.value.bermudans import BermudanLayout, fit_bermudans, waiting_values
 from jaxva.value.continuation import ContinuationLayout, build_continuation
 from jaxva.value.factors import transform
 from jaxva.value.shocked import Market, plain
@@ -30,7 +30,7 @@ _LEAST = 1e-4  # the weight of an exercise date that is out of reach
 class EarlyLayout(NamedTuple):
     """`reach` is the largest move that a shock makes in the currency's zero rates, or 0 for no early start."""
 
-    options: bermudans.BermudanLayout
+    options: BermudanLayout
     held: ContinuationLayout
     reach: Float[np.ndarray, ""]
 
@@ -92,11 +92,11 @@ def start_early(
     reversion = jax.lax.stop_gradient(model.mean_reversion[own.factor])
     span = (swaps.maturity[:, -1] - swaps.expiry / 365).max()
     deviation = layout.reach / _DEVIATIONS * (1 + jnp.maximum(reversion, 0) * span)  # a factor moves long rates less
-    fitted = bermudans.fit_bermudans(own, worth, model, covariance, jnp.diag(deviation**2))
+    fitted = fit_bermudans(own, worth, model, covariance, jnp.diag(deviation**2))
 
     def claim(swap: Float[Array, "trade stop node"]) -> tuple[Array, Array]:
         stops = fitted.stops._replace(swap=swap)
-        waiting = jax.lax.map(partial(bermudans._waiting, reversion=fitted.reversion, sample=own.samples), stops)
+        waiting = jax.lax.map(partial(waiting_values, reversion=fitted.reversion, sample=own.samples), stops)
         options = fitted._replace(stops=stops._replace(waiting=waiting))
         found = build_continuation(layout.held, 0, step, options, jnp.ones_like(position), covariance)
         return found.whiten, found.weights
