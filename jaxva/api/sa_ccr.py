@@ -1,0 +1,70 @@
+"""`sa_ccr`: exposure at default from plain descriptions of trades."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxva.adjust.sa_ccr import option_delta, parts_today
+from jaxva.book.descriptions import read_descriptions
+from jaxva.book.errors import Faults
+from jaxva.book.rules import Rules, published, read_rules
+from jaxva.book.section import Section
+from jaxva.book.table import Source
+from jaxva.engine.compiler import compiled
+from jaxva.products.positions import CLASSES, Constants, lay_out_hedging, margined_factor, supervisory
+
+
+def sa_ccr(
+    trades: Source, netting_sets: Source | None = None, *, rules: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """Each netting set's exposure at default under SA-CCR, with its parts. It needs no market and no simulation.
+
+    Each table is a DataFrame or a file. Amounts are in one currency, and times in years from today. Without
+    `netting_sets` nothing is margined. `rules` replaces parameters, as in `rules={"alpha": 1.0}`.
+    """
+    faults = Faults()
+    chosen = read_rules(Section(rules or {}, "capital.rules.sa_ccr", faults), published()["sa_ccr"])
+    faults.raise_any()
+    table, sets = read_descriptions(trades, netting_sets)
+    owner, margined = sets.index.get_indexer(table.netting_set), sets.threshold.notna().to_numpy()
+    terms = sets[["collateral", "threshold", "mta", "nica", "margin_period", "call_period"]].fillna(0)
+    counts = np.bincount(owner, minlength=len(sets))
+    factor = margined * margined_factor(
+        terms.margin_period.to_numpy(), terms.call_period.clip(1).to_numpy(), counts, chosen
+    )
+
+    name = table.risk_factor
+    inverted = (table.asset_class == "fx") & (name.str[:3] > name.str[3:])
+    hedging = lay_out_hedging(
+        table.assign(
+            owner=owner,
+            margined=factor[owner],
+            asset=0,
+            since=table.start,
+            until=table.end,
+            risk_factor=name.where(~inverted, name.str[3:] + name.str[:3]),
+            notional=table.notional * np.where((table.side == "long") != inverted, 1, -1),
+        ),
+        chosen,
+    )
+    uncovered = np.bincount(owner, table.value, len(sets)) - terms.collateral.to_numpy()
+    floor = margined * (terms.threshold + terms.mta - terms.nica).clip(0).to_numpy()
+    with jax.enable_x64(True):
+        delta = _deltas(table, chosen, hedging.constants)
+        parts = jax.device_get(compiled(parts_today)(hedging, delta, np.ones(1), uncovered, floor))
+    columns = ["ead", "replacement_cost", "multiplier", "add_on", *(f"add_on_{name}" for name in CLASSES)]
+    return pd.DataFrame({"netting_set": sets.index} | {name: parts[name] for name in columns})
+
+
+def _deltas(table: pd.DataFrame, rules: Rules, constants: Constants) -> np.ndarray:
+    """CRE52.39 to 52.41. A stated shift stands in for the least one."""
+    shift, shifts_itself = table["shift"].fillna(0), (table.asset_class == "interest_rate") & table["shift"].isna()
+    terms = (column.fillna(1).to_numpy() for column in (table.price + shift, table.strike + shift, table.expiry))
+    call, volatility = np.where(table.option == "call", 1.0, -1.0), supervisory(table, "volatility", rules)
+    options = compiled(option_delta)(call, *terms, volatility, shifts_itself.to_numpy(), constants)
+    slope = rules["tranche_slope"]
+    tranches = rules["tranche_scale"] / ((1 + slope * table.attachment) * (1 + slope * table.detachment))
+    return np.where(table.option != "", options, tranches.fillna(1))

@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxva.api.sa_ccr import sa_ccr
+from jaxva.cli.display import show_table
+from jaxva.cli.options import OUT, Out
+from jaxva.report.files import write_results
+
+
+def command(
+    trades: Annotated[Path, typer.Argument(help="Plain descriptions of trades, one to a row.")],
+    netting_sets: Annotated[Path | None, typer.Option(help="Collateral and margin terms, by netting set.")] = None,
+    out: Out = OUT,
+) -> None:
+    """Exposure at default under SA-CCR, from descriptions of trades and with no simulation."""
+    table = sa_ccr(trades, netting_sets)
+    write_results(out, {"sa_ccr": table}, None, [path for path in (trades, netting_sets) if path])
+    show_table(table.iloc[:, :5], f"SA-CCR, in full in {out / 'sa_ccr.csv'}")

@@ -1,0 +1,58 @@
+"""Exposure at default under the current exposure method and under the internal models method."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxva.engine.resolved import Resolved
+from jaxva.engine.standing import describe_contracts
+
+
+def _owners(resolved: Resolved) -> np.ndarray:
+    return resolved.agreements.structure.agreement_set.group[resolved.agreement]
+
+
+def cem_exposure(
+    resolved: Resolved,
+    notional: Float[np.ndarray, " contract"],
+    npv: Float[np.ndarray, " trade"],
+    collateral: Float[np.ndarray, " set"],
+) -> Float[np.ndarray, " set"]:
+    """(V⁺ + (0.4 + 0.6 NGR) Σ factor · notional - C)⁺: Basel II, Annex 4, paragraph 96, and paragraph 186.
+
+    NGR is V⁺ over the sum of the trades' positive values, and 1 if there is none. Collateral posted adds to V.
+    A swap of two floating rates has no add-on.
+    """
+    rules, contracts, count = resolved.book.settings.capital.rules["cem"], describe_contracts(resolved), len(collateral)
+    kind = pd.Index(list(rules["factors"])).get_indexer(contracts.asset_class)
+    factor = np.array(list(rules["factors"].values()))[kind, np.searchsorted(rules["bucket_ends"], contracts.maturity)]
+    add_on = np.bincount(contracts.owner, factor * notional * (contracts.basis == "").to_numpy(), count)
+    value, gross = (np.bincount(_owners(resolved), values, count) for values in (npv, np.maximum(npv, 0)))
+    ratio = np.divide(np.maximum(value, 0), gross, out=np.ones(count), where=gross > 0)
+    netted = (rules["unnetted_share"] + (1 - rules["unnetted_share"]) * ratio) * add_on
+    return np.maximum(np.maximum(value - np.minimum(collateral, 0), 0) + netted - np.maximum(collateral, 0), 0)
+
+
+def imm_exposure(resolved: Resolved, expected: Float[np.ndarray, "sample date set"]) -> Float[np.ndarray, "sample set"]:
+    """alpha times the mean of EE's running maximum over a year, or until the set matures: CRE53.11 to 53.14."""
+    rules = resolved.book.settings.capital.rules["imm"]
+    last = np.zeros(expected.shape[2], int)
+    np.maximum.at(last, _owners(resolved), resolved.portfolio.last)
+    horizon = np.clip(last, 1, max(365 * rules["horizon"], 1))
+    step = np.diff(np.minimum(resolved.timeline.grid[:, None], horizon), axis=0)
+    return rules["alpha"] * (np.maximum.accumulate(expected, axis=1)[:, 1:] * step).sum(axis=1) / horizon
+
+
+def leave_one_out(batches: Any, weights: Any) -> Float[np.ndarray, "1+batch ..."]:
+    """The mean of independent batches, and then the means without each one."""
+    batches = np.asarray(batches)
+    weights = np.reshape(weights, (-1, *(1,) * (batches.ndim - 1)))
+    whole = (batches * weights).sum(axis=0, keepdims=True)
+    return np.concatenate([whole / weights.sum(), (whole - batches * weights) / (weights.sum() - weights)])
+
+
+def jackknife_error(samples: Float[np.ndarray, "1+batch ..."]) -> np.ndarray:
+    """The standard error of any smooth function of `leave_one_out`'s means."""
+    return samples[1:].std(axis=0) * np.sqrt(len(samples) - 2)
