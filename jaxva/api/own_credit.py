@@ -36,4 +36,4 @@ def own_credit(
         plan = make_plan(book)
         daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.grid[-1]))
         found = own_credit_findings(plan, gateaux(plan, daily, progress))
-    return publish("own_credit", plan, found, out)
+    return publish("own_credit", plan, found, out, [shapes])

@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from jaxva.api.result import Result
 from jaxva.api.run import describe
@@ -26,13 +27,13 @@ def listed(words: str | Iterable[str]) -> list[str]:
     return [words] if isinstance(words, str) else list(dict.fromkeys(words))
 
 
-def publish(name: str, plan: Plan, found: Findings, out: str | Path | None) -> Result:
-    """With `out`, the tables are written there, and what was run to `NAME.json`."""
-    found = Findings(notes=plan.resolved.notes) | found
+def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[Any] = ()) -> Result:
+    """With `out`, the tables are written there, and what was run to `NAME.json`. No file among `inputs` is replaced."""
+    found = Findings(notes=tuple(dict.fromkeys(plan.resolved.book.notes + plan.resolved.notes))) | found
     info = describe(plan, found)
     if out is not None:
         contents = {**found.tables, f"{name}.json": json.dumps(info, indent=2, default=str)}
-        write_results(Path(out), contents, plan.resolved.book)
+        write_results(Path(out), contents, plan.resolved.book, inputs)
     for message in found.warnings:
         warnings.warn(message, BookWarning, stacklevel=3)
     return Result(found.tables, info)

@@ -1,0 +1,72 @@
+"""`hedge`: the notionals that leave a book's adjustments with the least variance."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from jaxva.api.publish import listed, opened, publish
+from jaxva.api.result import Result
+from jaxva.book.covariance import COVARIANCE, read_covariance
+from jaxva.book.errors import BookError
+from jaxva.book.hedges import read_hedges
+from jaxva.book.load import Book
+from jaxva.book.table import Source
+from jaxva.engine.driver import Progress
+from jaxva.engine.plan import make_plan
+from jaxva.greeks.candidates import candidate_deltas
+from jaxva.greeks.gradient import Backward
+from jaxva.greeks.hedge import Terms, least_variance
+from jaxva.greeks.moves import moves_of, usual_covariance
+from jaxva.greeks.quotes import BENEFITS
+from jaxva.report.findings import Findings
+from jaxva.report.hedge import hedge_findings
+
+METRIC = "ucva"
+_ASSUMED = "No covariance was given, so round ten-day moves are assumed. The table hedge_covariance states them."
+
+
+def hedge(
+    book: Book | str | Path,
+    hedges: Source,
+    metrics: str | Iterable[str] = METRIC,
+    *,
+    covariance: Source | None = None,
+    aversion: float = 1.0,
+    paths: int | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The notionals of the candidate `hedges` that minimise the variance of the bank's gain on them and the `metrics`.
+
+    `covariance` is a table of `quote,quote2,deviation,correlation`, or a matrix with quotes down and across. Against
+    the hedges' costs, removing all risk is worth `aversion` standard deviations. The result has the tables
+    `hedge_notionals`, `hedge_risk`, `hedge_greeks` and `hedge_covariance`, which `out` is the folder for.
+    """
+    gain = {metric: 1.0 if metric in BENEFITS else -1.0 for metric in listed(metrics)}
+    if not gain:
+        raise BookError(f"There is no metric to hedge. Name one, such as {METRIC}.")
+    if not 0 < aversion < np.inf:
+        raise BookError(f"aversion is {aversion:g}, but must be a positive number.")
+    book = opened(book, paths, seed, out)
+    candidates = read_hedges(hedges, book)
+    with jax.enable_x64(True):
+        plan, table = make_plan(book), candidates.table
+        stated = read_covariance(usual_covariance(plan.resolved) if covariance is None else covariance, book.settings)
+        moves, deltas = moves_of(stated, plan.resolved.inputs), candidate_deltas(candidates, plan)
+        (gradient,) = Backward(plan).gradients([gain], progress)
+        mean = gradient.to_values()[0][None]
+        if not moves.covariance(mean, mean).item() > 0:
+            raise BookError(
+                f"{' + '.join(gain)} depends on no quote that moves, so there is nothing to hedge. "
+                "Choose another metric, or give more quotes a deviation."
+            )
+        limits = (table[column] / table.notional for column in ("min_notional", "max_notional"))
+        terms = Terms(*(column.to_numpy() for column in (table.cost * table.notional, *limits)))
+        given = (gradient.values, gradient.blocks, deltas, moves)
+        found = hedge_findings(table, plan.resolved.inputs, *given, least_variance(*given, terms, aversion))
+    notes = (*table.attrs["notes"], *stated.attrs["notes"], *([_ASSUMED] if covariance is None else []))
+    found |= Findings({"hedge_covariance": stated[list(COVARIANCE.columns)]}, notes)
+    return publish("hedge", plan, found, out, [hedges, covariance])

@@ -1,0 +1,95 @@
+"""Candidate hedges: rows as in trades.csv, and credit default swaps, each with an optional cost and limits."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book import cells
+from jaxva.book.errors import BookError, Faults, suggest
+from jaxva.book.load import Book
+from jaxva.book.netting import read_netting_sets
+from jaxva.book.quotes import CREDIT_KINDS
+from jaxva.book.settings import LAST_DATE
+from jaxva.book.table import Schema, Source, is_blank, read_table
+from jaxva.book.tenors import resolve
+from jaxva.book.trades import TRADES, TYPES, read_trades
+
+CDS = "cds"
+_OF_CDS = {"name": cells.TEXT, "tenor": cells.CODE}
+_OF_ALL = {"cost": cells.RATE, "min_notional": cells.AMOUNT, "max_notional": cells.AMOUNT}
+HEDGES = Schema(
+    "hedges",
+    {**TRADES.columns, "type": cells.choice(*TYPES, CDS), **_OF_CDS, **_OF_ALL},
+    required=("trade_id", "type", "side", "notional"),
+)
+_CDS_TAKES = ("trade_id", "netting_set", "csa", "type", "side", "currency", "notional", "rate")
+
+
+class Candidates(NamedTuple):
+    """`table` has them all, in order of `trade_id`.
+
+    `book` has the market and model of the book to be hedged. Its trades are those of `table` that are no CDS, and the
+    name of every CDS is among its counterparties.
+    """
+
+    table: pd.DataFrame
+    book: Book
+
+
+def read_hedges(source: Source, book: Book) -> Candidates:
+    faults = Faults()
+    table = read_table(source, HEDGES, book.settings, faults)
+    if table.empty:
+        raise BookError(*faults.messages or ["The table of hedges has no rows. Add one for each candidate."])
+    table = table.fillna({"cost": 0, "min_notional": -np.inf, "max_notional": np.inf})
+    faults.rows(table, table.trade_id.duplicated(), "this trade_id is used twice. Give each hedge its own.")
+    faults.rows(table, table.cost < 0, lambda r: f"cost is {r.cost:g}, but cannot be negative.")
+    faults.rows(table, table.min_notional > table.max_notional, "min_notional is above max_notional. Swap them.")
+    swaps, others = table[table.type == CDS], table[table.type != CDS]
+    _check_cds(swaps, book, faults)
+    for column in _OF_CDS:
+        faults.rows(others, others[column] != "", lambda r, c=column: f"a {r.type} takes no {c}. Leave it blank.")
+    trades = faults.attempt(_as_trades, others, book, table.source.iloc[0])
+    faults.raise_any()
+    sets, names = book.netting_sets, sorted(set(swaps.name) - set(book.netting_sets.counterparty))
+    more = pd.DataFrame({"netting_set": [f"{CDS} {name}" for name in names], "counterparty": names})
+    sets = read_netting_sets(pd.concat([sets, more]), book.settings) if names else sets
+    return Candidates(
+        table.sort_values("trade_id", ignore_index=True), replace(book, trades=trades, netting_sets=sets, payoffs=())
+    )
+
+
+def _as_trades(rows: pd.DataFrame, book: Book, label: str) -> pd.DataFrame:
+    """Checked as any trade is. Each keeps its line, and goes into the first netting set, which changes no value."""
+    home, lines = book.netting_sets.iloc[0], np.arange(2, rows.line.to_numpy().max(initial=1) + 1)
+    frame = rows.assign(netting_set=home.netting_set, csa=home.csa).set_index("line")[list(TRADES.columns)]
+    try:
+        return read_trades(frame.reindex(lines).reset_index(drop=True), book.settings).assign(source=label)
+    except BookError as error:
+        raise BookError(*(label + fault.removeprefix(TRADES.name) for fault in error.faults)) from None
+
+
+def _check_cds(rows: pd.DataFrame, book: Book, faults: Faults) -> None:
+    settings, market = book.settings, book.market
+    quoted = set(market.name[market.kind.isin(CREDIT_KINDS)]) - {settings.bank}
+    for column in (column for column in TRADES.columns if column not in _CDS_TAKES):
+        faults.rows(rows, ~is_blank(rows[column]), f"a cds takes no {column}. Leave it blank, and give name and tenor.")
+
+    def future(tenor: str) -> bool:
+        date = resolve(tenor, settings.today)
+        return date is not None and bool(settings.today < date <= np.datetime64(LAST_DATE))
+
+    own = rows.name == settings.bank
+    checks: list[tuple[Any, Any]] = [
+        (own, "the bank cannot trade protection on itself. Name a peer that has quotes."),
+        (~own & ~rows.name.isin(quoted), lambda r: f'name "{r.name}" has no credit quotes. {suggest(r.name, quoted)}'),
+        (~rows.tenor.map(future).astype(bool), lambda r: f'tenor "{r.tenor}" must be such as 5Y, or a future date.'),
+        (~rows.side.isin(("buy", "sell")), "side must be buy or sell, of protection, for a cds."),
+        (rows.notional <= 0, "notional must be positive. The side gives the direction."),
+        ((rows.rate < 0) | (rows.rate > 1), lambda r: f"rate {r.rate:g} is not a coupon: 100bp is 0.01."),
+        (~rows.currency.isin(("", settings.base_currency)), f"a cds is in {settings.base_currency}. Clear currency."),
+    ]
+    for bad, say in checks:
+        faults.rows(rows, bad, say)

@@ -1,0 +1,56 @@
+"""A hedge as tables: the notionals, and the risk before and after."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxva.engine.levels import mean_and_error
+from jaxva.greeks.hedge import Hedge
+from jaxva.greeks.moves import Moves
+from jaxva.greeks.quotes import FAMILIES
+from jaxva.products.inputs import LABELS
+from jaxva.report.findings import Findings
+
+
+def hedge_findings(
+    candidates: pd.DataFrame,
+    inputs: pd.DataFrame,
+    position: Float[np.ndarray, "batch input"],
+    blocks: Any,
+    deltas: Float[np.ndarray, "candidate input"],
+    moves: Moves,
+    hedge: Hedge,
+) -> Findings:
+    notional = candidates.notional.to_numpy()
+    notionals = candidates[["trade_id", "type", "side"]].assign(
+        notional=hedge.size * notional,
+        stderr=hedge.stderr * notional,
+        cost=np.abs(hedge.size) * notional * candidates.cost,
+    )
+    before, error = mean_and_error(position, blocks)
+    after = before + hedge.size @ deltas
+    greeks = inputs[LABELS].assign(before=before, after=after, stderr=error).iloc[moves.places]
+    greeks.insert(len(LABELS), "deviation", moves.deviation)
+
+    family = inputs.kind.replace({kind: name for name, kinds in FAMILIES.items() for kind in kinds}).to_numpy()
+    groups = ["all", *sorted(set(family[moves.places]))]
+    member = np.array([(family == group) | (group == "all") for group in groups])
+    risk = pd.DataFrame({"quotes": groups})
+    for column, own in (("before", before * member), ("after", after * member)):
+        risk[column] = np.sqrt(np.maximum(np.diag(moves.covariance(own, own)), 0))
+    risk["variance_removed"] = (risk.before**2 - risk.after**2) / risk.before[0] ** 2
+
+    idle = ", ".join(candidates.trade_id[hedge.idle])
+    return Findings(
+        {
+            "hedge_notionals": notionals,
+            "hedge_risk": risk[(risk.before > 0) | (risk.after > 0)].reset_index(drop=True),
+            "hedge_greeks": greeks.reset_index(drop=True),
+        },
+        (f"These hedges depend on no quote that moves: {idle}.",) if idle else (),
+        ()
+        if hedge.converged
+        else ("The search for the hedge stopped early. Remove candidates that are nearly alike.",),
+    )
