@@ -74,7 +74,8 @@ class Cohort(eqx.Module):
                 history = jnp.concatenate([history, early])
             held, made = call(history[-1], wanted, day, calls.on_grid, rate(-1))
             history = jnp.concatenate([history, held[None]])
-            exposure = value - history[len(history) - 1 - calls.lag] * rate(-1) if self.lagged else made.uncovered
+            earlier = jnp.where(calls.since < terms.last, history[len(history) - 1 - calls.lag], 0)
+            exposure = value - earlier * rate(-1) if self.lagged else made.uncovered
             return history[-self.memory :], Covered(made.balance, exposure, funding_position(terms, made, stress[1]))
 
         start = jnp.broadcast_to(terms.opening, (self.memory, len(terms.opening), paths.state.shape[2]))

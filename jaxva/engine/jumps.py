@@ -55,6 +55,12 @@ def assign_rows(
     faults = Faults()
     message = "an option or a reset on an exchange rate cannot take its counterparty's fx_jump. Remove the jump."
     faults.rows(book.trades, book.trades.index.isin(flows.trade[split]), message)
+    held = [
+        own in places.get(name, {}) for name, own in zip(table.counterparty, table.collateral_currency, strict=True)
+    ]
+    faults.rows(
+        table, np.array(held), "collateral_currency cannot be one that jumps on this default. Remove the fx_jump."
+    )
     faults.raise_any()
     owner, size = (np.array([jump[k] for jump in jumps], np.int32) for k in (0, 2))
     return rows, JumpLayout(owner, agreements.structure.set_name[table.set.to_numpy()[owner]], size)

@@ -18,13 +18,14 @@ class Calls(NamedTuple):
     """A cohort's margin calls. Each grid date has equally many slots for the calls since the date before.
 
     Slots that are not `live` are padding. Counting the grid date itself as the last slot, the balance a margin
-    period ago stands `lag` slots back.
+    period ago, on day `since`, stands `lag` slots back.
     """
 
     day: Int[np.ndarray, "date call"]
     live: Bool[np.ndarray, "date call"]
     on_grid: Bool[np.ndarray, " date"]
     lag: Int[np.ndarray, " date"]
+    since: Int[np.ndarray, " date"]
 
 
 class Timeline(NamedTuple):
@@ -45,7 +46,7 @@ def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: In
     reach = 366 * 2 ** int(np.ceil(np.log2(max(dates[-1] / 366, 1))))
     longer = days_from(grid.today, grid.through(grid.today + reach))
     called = [_call_days(longer, grid.today, rows) for rows in cohorts]
-    days = np.unique(np.concatenate([longer, also[(also > 0) & (also < reach)], *called]))
+    days = np.unique(np.concatenate([longer, also[(also > 0) & (also < longer[-1])], *called]))
     gaps = np.diff(days)
     parts = -(-gaps // LONGEST_STEP)
     gap, place = runs(parts)
@@ -79,4 +80,4 @@ def _slots(grid: np.ndarray, called: np.ndarray, margin_period: int) -> Calls:
     day[runs(counts)] = between
     then = np.searchsorted(day.ravel(), grid - margin_period, side="right") - 1
     now = np.arange(1, len(grid) + 1) * day.shape[1] - 1
-    return Calls(day[:, :-1], day[:, :-1] < grid[:, None], np.isin(grid, called), now - then)
+    return Calls(day[:, :-1], day[:, :-1] < grid[:, None], np.isin(grid, called), now - then, grid - margin_period)
