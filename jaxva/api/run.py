@@ -53,7 +53,7 @@ def run(
             check_folder(folder, book)
         checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
         outcome, saved = simulate_and_save(plan, progress, checkpoint)
-        found = Findings(run_tables(plan, outcome), plan.resolved.notes)
+        found = Findings(run_tables(plan, outcome), tuple(dict.fromkeys(book.notes + plan.resolved.notes)))
         calibration = calibration_findings(plan, outcome, found)
         found |= calibration
         for more in (margin_findings, capital_findings, accounts_findings, views_findings):

@@ -1,0 +1,134 @@
+"""`what_if`: what a change to a book would cost, against a finished run."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import jax
+import pandas as pd
+
+from jaxva.api.result import Result
+from jaxva.book.changes import Changes, read_changes
+from jaxva.book.errors import BookError, BookWarning
+from jaxva.book.table import Source
+from jaxva.engine.driver import Progress
+from jaxva.engine.saved import OtherPaths, SavedRun
+from jaxva.engine.saved_file import read_saved
+from jaxva.greeks.what_if import Trial, in_groups
+from jaxva.greeks.what_if_cases import make_cases
+from jaxva.greeks.what_if_rates import break_even, candidate_annuities
+from jaxva.products.credit import credit_curves
+from jaxva.report.files import check_folder, write_results
+from jaxva.report.what_if import what_if_tables
+
+_LOST = "A Payoff's function cannot be saved. Run the book in Python, and give what_if the result itself."
+_POOLED_CAPITAL = "kva_market depends on every trade of a funding set, and is left out. Two full runs give its change."
+Tables = dict[str, pd.DataFrame]
+
+
+def load_run(folder: str | Path) -> SavedRun:
+    """The run that `run(out=folder)` saved, checked and ready for any number of calls of `what_if`."""
+    return read_saved(Path(folder))
+
+
+def what_if(
+    run: Result | SavedRun | str | Path,
+    trades: Source | None = None,
+    *,
+    remove: str | Sequence[str] = (),
+    netting_sets: Source | None = None,
+    against: str | Sequence[str] = (),
+    break_even: bool = True,
+    compare: bool = True,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Price a change on the paths of a run: a result of `run`, one from `load_run`, or the folder of one.
+
+    `trades` is like trades.csv, and may have the columns `action` (add, remove or move), `candidate` and
+    `counterparty`. `remove` are more trade ids to take out, and `netting_sets` the rows of sets that are new or change.
+    `against` tries the trades in each of these netting sets, or in "all". The result has the tables `incremental`,
+    `transfer_prices`, with the rates that `break_even` solves for, and `comparison` if `compare`.
+    """
+    started, one_off = time.perf_counter(), isinstance(run, str | Path)
+    saved = load_run(run) if isinstance(run, str | Path) else run.saved if isinstance(run, Result) else run
+    if not isinstance(saved, SavedRun):
+        raise BookError("what_if needs a finished run: the result of jaxva.run, or the folder that it was written to.")
+    changes = _changes(saved, trades, _listed(remove), netting_sets, _listed(against))
+    if out is not None:
+        check_folder(Path(out), saved.book)
+    with jax.enable_x64(True):
+        tables, doubts = _served(
+            saved, lambda run: _price(run, changes, break_even, compare, not one_off, progress), progress
+        )
+    if out is not None:
+        write_results(Path(out), tables, saved.book, (trades, netting_sets))
+    capital = saved.book.settings.capital
+    info = {
+        "valuation_date": str(saved.book.settings.today),
+        "base_currency": saved.book.settings.base_currency,
+        "candidates": len(changes.candidates),
+        "paths": saved.sampling.paths,
+        "seed": saved.sampling.seed,
+        "notes": [*changes.notes, *[_POOLED_CAPITAL] * (capital is not None and capital.market_risk is not None)],
+        "warnings": doubts,
+        "seconds": {"total": time.perf_counter() - started},
+    }
+    return Result(tables, info)
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def _changes(
+    saved: SavedRun, trades: Source | None, remove: list[str], netting_sets: Source | None, against: list[str]
+) -> Changes:
+    try:
+        changes = read_changes(saved.book, trades, remove, netting_sets, against)
+    except BookError as error:
+        named = [name for name in saved.lost if f"(trade {name})" in str(error)]
+        raise BookError(*error.faults, *(f"{name} is a payoff of the book. {_LOST}" for name in named)) from None
+    touched = {*changes.joining.netting_set, *changes.leaving.netting_set, *changes.netting_sets.netting_set}
+    if needed := [f"{home} holds the payoff {name}. {_LOST}" for name, home in saved.lost.items() if home in touched]:
+        raise BookError(*needed)
+    return changes
+
+
+def _served(
+    saved: SavedRun, price: Callable[[SavedRun], Tables], progress: Progress | None
+) -> tuple[Tables, list[str]]:
+    """On the run's own paths if they can serve. Else on those of a rerun, which is kept for the next such change."""
+    run, doubts, tried = saved, [], []
+    while True:
+        try:
+            return price(run), doubts
+        except BookError as error:
+            remedy = "A what-if keeps the run's market, model and fixings. To change those, run the book again."
+            raise BookError(*error.faults, remedy) from None
+        except OtherPaths as need:
+            why = f"The saved run cannot serve this change: {need.reason}."
+            if saved.lost:
+                raise BookError(f"{why} The book would be run again, but it has payoffs. {_LOST}") from None
+            if not doubts:
+                doubts.append(f"{why} The whole book is simulated again, on other paths.")
+                warnings.warn(doubts[0], BookWarning, stacklevel=3)
+            if run is not saved or "again" not in saved.cache:
+                if need.frame in tried:
+                    raise BookError(f"{why} Nor can a rerun. Make the change in the book, and run that.") from None
+                tried.append(need.frame)
+                saved.cache["again"] = saved.again(need.frame, credit_curves(saved.book), progress)
+            run = saved.cache["again"]
+
+
+def _price(
+    saved: SavedRun, changes: Changes, solve: bool, compare: bool, hold: bool, progress: Progress | None
+) -> Tables:
+    stock, cases = make_cases(saved.book, changes, compare)
+    trials = [Trial(saved, stock, group, hold) for group in in_groups(saved, cases)]
+    samples = pd.concat([trial.samples(progress) for trial in trials], ignore_index=True)
+    longest = max((trial.plan.resolved for trial in trials), key=lambda resolved: resolved.market.curves.horizon)
+    rates = break_even(saved, changes, stock, cases, hold) if solve else None
+    weights = [len(blocks) for blocks in saved.sampling.batches]
+    return what_if_tables(samples, cases, weights, candidate_annuities(changes, longest), rates)
