@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.book.errors import Faults
 from jaxva.book.margin import Margin
+from jaxva.engine.measures import Regressed, Revalued, Sides, group_losses
 from jaxva.engine.overlay import Shared
 from jaxva.engine.resolved import Resolved
 from jaxva.products.arrays import NONE
@@ -16,24 +17,15 @@ from jaxva.products.flows import BERMUDAN, BLACK, SWAPTION
 from jaxva.products.inputs import ragged
 from jaxva.products.shocks import Shocks, lay_out_shocks
 from jaxva.regress.lsac import KNOTS, design_holdings, design_normals, design_shocks, design_states
-from jaxva.regress.tail import likeliest, tail, tail_weights
-from jaxva.value.augmented import BasisLayout, Variables, lay_out_basis, losses, regress
+from jaxva.regress.tail import likeliest, tail_weights
+from jaxva.value.augmented import BasisLayout, lay_out_basis, regress
 from jaxva.value.bermudans import lay_out_bermudans
-from jaxva.value.part import Bound, Scene
-from jaxva.value.revalue import Lines, Revaluation, RevaluationLayout, build_revaluation, lay_out_revaluation
-from jaxva.value.shocked import Bonds, Market, plain, with_calm
+from jaxva.value.revalue import RevaluationLayout, build_revaluation, lay_out_revaluation
+from jaxva.value.shocked import Market, plain, with_calm
 from jaxva.value.shocked_bermudans import largest_move
 
 _SCREEN = 64  # states on which every shock is tried, to choose the candidates
 _KNOT_DAYS = 7
-
-
-class Sides(NamedTuple):
-    """Each row is a group's loss to the bank, with `sign` +1, or to the other side. `weights` make the measure."""
-
-    group: Int[np.ndarray, " row"]
-    sign: Float[np.ndarray, " row"]
-    weights: Float[np.ndarray, " rank"]
 
 
 class Design(NamedTuple):
@@ -45,77 +37,6 @@ class Design(NamedTuple):
     members: Int[np.ndarray, "group member"]
     exercised: Float[np.ndarray, "gate+1 screen"]
     candidates: int
-
-
-class Regressed(NamedTuple):
-    """The method `lsac`. Only the `candidates` among the shocks are tried on the paths."""
-
-    sides: Sides
-    shocks: Shocks
-    lines: Lines
-    members: Int[Array, "group member"]
-    step: Int[Array, " date"]
-    bonds: Bonds
-    variables: Variables
-    coefficients: Float[Array, "date group member feature"]
-    candidates: Int[Array, "date row candidate"]
-
-    def bind(self, scene: Scene) -> Bound:
-        def measure(given: Any) -> Float[Array, "row path"]:
-            date, state, *fitted, candidates = given
-            held = self.lines.held(date, scene.exercised)
-
-            def row(own: Any) -> Float[Array, " path"]:
-                group, sign, chosen = own
-                loss = _group_losses(*fitted, self.members, group, held, state, self.shocks.only(chosen))
-                return tail(sign * loss, self.sides.weights)
-
-            return jax.lax.map(jax.checkpoint(row), (self.sides.group, self.sides.sign, candidates))  # pyright: ignore
-
-        dated = (self.bonds, self.variables, self.coefficients, self.candidates)
-        return (jnp.arange(len(self.step)), scene.paths.state[self.step], *dated), measure
-
-
-def _group_losses(
-    bonds: Bonds, variables: Variables, coefficients: Array, members: Any, group: Array, held: Array, *points: Any
-) -> Float[Array, "shock path"]:
-    own = jax.tree.map(lambda values: values[group], variables)
-    return losses(bonds, own, coefficients[group].T @ held[jnp.asarray(members)[group]], *points)
-
-
-class Revalued(NamedTuple):
-    """The method `full`: every shock on every path, one path at a time, in double precision."""
-
-    sides: Sides
-    groups: int
-    step: Int[Array, " date"]
-    market: Market
-    matrix: Float[Array, "date gaussian gaussian"]
-    revaluation: Revaluation
-
-    def bind(self, scene: Scene) -> Bound:
-        own = jax.tree.map(lambda leaf: leaf.astype(float) if _is_single(leaf) else leaf, self)
-        lines, shocks = own.revaluation.layout.lines, own.market.shocks
-        shocks = with_calm(shocks).only(slice(shocks.prices.shape[1] - 1, None))
-
-        def measure(given: Any) -> Float[Array, "row path"]:
-            date, states = given
-            market = own.market._replace(day=own.market.day[date], variance=own.market.variance[date])
-
-            def path(point: Any) -> Float[Array, " row"]:
-                state, held = point
-                values = own.revaluation.values(date, market, own.matrix[date], state[:, None], shocks)
-                loss = jax.ops.segment_sum(held[:, None] * (values[:, :1] - values[:, 1:]), lines.group, own.groups)
-                return tail((own.sides.sign[:, None] * loss[own.sides.group]).T, own.sides.weights)
-
-            points = (states.T.astype(float), lines.held(date, scene.exercised).T)
-            return jax.lax.map(jax.checkpoint(path), points).T.astype(states.dtype)  # pyright: ignore
-
-        return (jnp.arange(len(self.step)), scene.paths.state[self.step]), measure
-
-
-def _is_single(leaf: Any) -> bool:
-    return getattr(leaf, "dtype", None) == np.float32
 
 
 class RiskLayout(NamedTuple):
@@ -161,7 +82,7 @@ class RiskLayout(NamedTuple):
             drawn = design_states(mean, loadings @ matrix @ loadings.T, design.normals)
             state = jnp.concatenate([drawn[model.factors :], drawn[: model.factors], jnp.ones_like(drawn[:1])])
             if design.shock is None:
-                moves = with_calm(shocks.only(slice(1))).only(slice(1)).only(np.zeros(2 * state.shape[1], int))
+                moves = with_calm(shocks).only(np.zeros(2 * state.shape[1], int))
                 points = jnp.concatenate([state, jnp.roll(state, 1, axis=1)], axis=1), moves
             else:
                 points = jnp.tile(state, (1, 2)), with_calm(shocks.only(design.shock))
@@ -176,7 +97,7 @@ class RiskLayout(NamedTuple):
             held = lines.held(date, jnp.asarray(design.exercised))
 
             def choose(row: Any) -> Int[Array, " candidate"]:
-                loss = _group_losses(*screen, design.members, row[0], held, state[:, :_SCREEN], shocks)
+                loss = group_losses(*screen, design.members, row[0], held, state[:, :_SCREEN], shocks)
                 return likeliest(row[1] * loss, len(self.sides.weights), design.candidates)
 
             return bonds, variables, coefficients, jax.lax.map(choose, self.sides[:2])

@@ -62,11 +62,11 @@ def lay_out_shocks(margin: Margin, universe: Universe, assets: Iterable[int]) ->
 
 
 def _in_window(levels: pd.DataFrame, margin: Margin, today: np.datetime64) -> pd.DataFrame:
-    levels = levels[levels.index <= (today if margin.end is None else min(today, margin.end))]
-    if margin.window is not None and len(levels):
-        end = np.datetime64(levels.index[-1], "D") if margin.end is None else min(today, margin.end)
-        return levels[levels.index > margin.window.after(end, -1)]
-    return levels if margin.start is None else levels[levels.index >= margin.start]
+    end, start = today if margin.end is None else min(today, margin.end), margin.start
+    if margin.window is not None:
+        last = (np.datetime64(source.history.levels.index[-1], "D") for source in margin.histories.values())
+        start = margin.window.after(min(end, *last), -1) + 1
+    return levels[(levels.index <= end) & (start is None or levels.index >= start)]
 
 
 def _no_history(name: str, remedy: str) -> BookError:
