@@ -42,7 +42,9 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
     spelled = [pd.Series(distinct) for name, (_, distinct) in factors.items() if schema.columns[str(name)].respell]
     spelling = Spelling(spelled, sheet.form, settings.files, settings.today.item().year)
 
-    named = pd.DataFrame({"source": sheet.label, "line": texts.index, "trade_id": texts.get("trade_id", "")})
+    named = pd.DataFrame(
+        {"source": sheet.label, "line": texts.index, "trade_id": texts.get("trade_id", "")}, texts.index
+    )
     table, sound = {"source": named.source.array, "line": named.line.array}, np.ones(len(texts), bool)
     for name, cell in schema.columns.items():
         if name not in factors:
