@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,10 @@ _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+
 
 def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, Any], dict[str, Any]]:
     """A table is the file of its name, or else the sheet of its name in a workbook. Two of them are refused."""
-    if not (folder / "book.toml").is_file():
+    toml = max(folder.glob("[Bb][Oo][Oo][Kk].[Tt][Oo][Mm][Ll]"), default=None)
+    if toml is None:
         raise BookError(f"{folder} is not a book: it has no book.toml. `jaxva example dealer DIR` writes one.")
-    document, faults = _read_toml(folder / "book.toml"), Faults()
+    document, faults = _read_toml(toml), Faults()
     found: dict[str, list[Path]] = {plain_name(name): [] for name in tables}
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() in _SUFFIXES and not path.name.startswith(("~$", ".")):
@@ -40,7 +42,7 @@ def _read_toml(path: Path) -> Mapping[str, Any]:
     if _LONG_KEY.search(text):  # which would take the parser quadratic memory
         raise _too_deep(path.name)
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(unicodedata.normalize("NFC", text))
     except RecursionError:
         raise _too_deep(path.name) from None
     except ValueError as error:

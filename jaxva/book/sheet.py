@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from jaxva.book.errors import BookError, suggest
+from jaxva.book.errors import BookError
 from jaxva.book.limits import MAX_COLUMNS, MAX_FILE_BYTES, check_shape, within
 from jaxva.book.text import decode, read_bytes
 from jaxva.book.workbook import sheet_names, sheet_rows
@@ -98,14 +98,19 @@ def _text(value: Any) -> str:
 
 
 def _worksheet(path: Path, wanted: str | None) -> Sheet:
+    """The sheet of that name, or else the only one wide enough to be a table."""
     names = sheet_names(path)
     chosen = [name for name in names if wanted and plain_name(name) == plain_name(wanted)]
     if not chosen:
         grids = (sheet_rows(path, name, f"{path.name}[{name}]") for name in names)
-        chosen = names if len(names) == 1 else [name for name, rows in zip(names, grids, strict=True) if rows]
+        chosen = (
+            names
+            if len(names) == 1
+            else [name for name, rows in zip(names, grids, strict=True) if rows and len(rows[0]) > 1]
+        )
     if len(chosen) != 1:
-        need = f'not one sheet named "{wanted}"' if wanted else "several sheets, where one is wanted"
-        raise BookError(f"{path.name} has {need}. {suggest(wanted or '', names)}")
+        need = f'Name the right one "{wanted}"' if wanted else "Keep one table in it"
+        raise BookError(f"{path.name} has the sheets {', '.join(names)}, and it is not clear which to read. {need}.")
     label = f"{path.name}[{chosen[0]}]"
     rows = sheet_rows(path, chosen[0], label)
     columns = [[_text(value) for value in column] for column in zip_longest(*rows, fillvalue="")]

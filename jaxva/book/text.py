@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_REMEDY = "Save it as UTF-8, or set encoding under [files] in book.toml"
+_REMEDY = "Save it as UTF-8, or for a table set encoding under [files] in book.toml"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -39,12 +39,19 @@ def decode(data: bytes, label: str, encoding: str | None = None) -> str:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if marked:
-            raise BookError(f"{label}, line {line}: this is not valid {marked.upper()}. Save the file again.") from None
+        if marked or (not encoding and _mostly_unicode(data)):
+            name = (marked or "utf-8").upper()
+            raise BookError(f"{label}, line {line}: a byte here is not {name}, as the rest is. Retype it.") from None
         text = _in_code_page(data, f"{label}, line {line}", error.start, encoding)
     if "\0" in text:
         raise BookError(f"{label} is not a text file: it holds zero bytes. Save it again as text.")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _mostly_unicode(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - damaged >= damaged
 
 
 def _in_code_page(data: bytes, where: str, first: int, encoding: str | None) -> str:
