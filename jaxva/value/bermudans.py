@@ -196,9 +196,6 @@ def waiting_values(stops: Stop, reversion: Array, sample: Samples) -> Float[Arra
     return jnp.concatenate([waiting, last.waiting[None]])
 
 
-_waiting = waiting_values
-
-
 def _today(stops: Stop, physical: Array, reversion: Array, sample: Samples) -> Float[Array, ""]:
     """Cash that is paid today is no longer part of the value."""
     first = jax.tree.map(lambda values: values[0], stops)
