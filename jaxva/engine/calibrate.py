@@ -22,7 +22,7 @@ Days = Int[Array, " time"]
 
 
 class Fit(NamedTuple):
-    """Each option's volatility, as quoted and in the model. `unsettled` is the gradient that a best fit has left."""
+    """Each option's volatility, as quoted and in the model. `unsettled` is how far a search fell short."""
 
     quoted: Float[Array, " option"]
     fitted: Float[Array, " option"]

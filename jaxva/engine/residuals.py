@@ -12,7 +12,7 @@ from jaxva.products.drivers import model_targets
 from jaxva.products.universe import Universe
 
 _NEGLIGIBLE = 2e-6  # a miss that is never poor: a bootstrap's least volatility, set against a quote of 0
-_UNSETTLED = 1e-7
+_UNSETTLED = 0.1  # from further away than this, Newton's method may have found a saddle, or nothing
 
 
 def residuals(book: Book, universe: Universe, fit: Fit) -> pd.DataFrame:

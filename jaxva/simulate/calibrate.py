@@ -51,7 +51,7 @@ def bootstrap_squares(
 def best_fit(
     loss: Callable[[Array, Any], Array], given: Any, start: Array, low: Array, high: Array
 ) -> tuple[Float[Array, " n"], Float[Array, ""]]:
-    """The parameters between `low` and `high` that minimise loss(parameters, given), and the gradient left there.
+    """The parameters between `low` and `high` that minimise loss(parameters, given), and how far the search fell short.
 
     L-BFGS finds the minimum, and Newton's method then makes the gradient vanish: that equation gives the
     derivatives to `given`. Both work on the logits of the parameters' places between their bounds.
@@ -61,14 +61,14 @@ def best_fit(
     def bounded(free: Array) -> Array:
         return low + (high - low) * jax.nn.sigmoid(free)
 
-    @jax.jit
+    @jax.jit  # so that it is traced once for all its uses
     def objective(free: Array, given: Any) -> Array:
         return loss(bounded(free), given) + _PULL * ((free - first) ** 2).sum()
 
     held = jax.lax.stop_gradient(given)
     near = _descend(lambda free: objective(free, held), first)
     free = solve(lambda free: jax.grad(objective)(free, given), near)
-    return bounded(free), jnp.abs(jax.grad(objective)(jax.lax.stop_gradient(free), held)).max()
+    return bounded(free), jax.lax.stop_gradient(jnp.abs(free - near).max())
 
 
 def _descend(objective: Callable[[Array], Array], start: Float[Array, " n"]) -> Float[Array, " n"]:
