@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import jaxva
 from jaxva.api.sa_ccr import sa_ccr
+from jaxva.api.what_if import what_if
 from jaxva.engine.plan import make_plan
 from jaxva.engine.resolved import resolve
 from jaxva.engine.standing import describe_contracts
@@ -328,3 +329,12 @@ def test_reference_books_run_with_an_empty_section(name):
 def test_single_precision_gives_the_same_kva(pair):
     book = make_book(TRADES, SETS, capital=QUICK, simulation={"precision": "float32"})
     assert metric(jaxva.run(book, paths=2048), "kva") == pytest.approx(metric(pair, "kva"), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_what_if_is_the_difference_of_two_runs(pair, tmp_path):
+    jaxva.run(make_book([TRADES[0], TRADES[2]], SETS, capital=QUICK), paths=2048, out=tmp_path)
+    before = pd.read_csv(tmp_path / "xva.csv").query("level == 'book' and metric == 'kva'").value.item()
+    change = what_if(tmp_path, pd.DataFrame([TRADES[1] | {"trade_id": "NEW"}])).incremental
+    found = change.query("level == 'book' and metric == 'kva'").value.item()
+    assert found == pytest.approx(metric(pair, "kva") - before, rel=1e-5)

@@ -113,15 +113,18 @@ def column(result, name, risk_class, measure, key):
 
 
 def test_sensitivities_are_the_regulations_own_bumps(hedged):
+    """Each bump is made both ways: one way alone carries half its size times the gamma too."""
     price, quotes = jaxva.pricer(make_book(TRADES, SETS, QUOTES, **SMALL))
-    base = price(quotes).ucva
-    assert base == pytest.approx(metric(hedged, "ucva"))
+    assert price(quotes).ucva == pytest.approx(metric(hedged, "ucva"))
+
+    def bump(key, size):
+        return float(price(quotes.shifted(key, size)).ucva - price(quotes.shifted(key, -size)).ucva) / 2
 
     def absolute(*key):
-        return (price(quotes.shifted(key, 1e-4)).ucva - base) / 1e-4
+        return bump(key, 1e-4) / 1e-4
 
     def relative(*key):
-        return (price(quotes.shifted(key, 0.01 * quotes[key])).ucva - base) / 0.01
+        return bump(key, 0.01 * quotes[key]) / 0.01
 
     bumps = {
         ("interest_rate", "delta", "USD"): [absolute("zero", "USD-SOFR", tenor) for tenor in RATE_TENORS],
@@ -156,7 +159,7 @@ def test_hedges_have_their_own_sensitivities(hedged):
 def test_the_capital_is_that_of_the_table(hedged):
     table = hedged.sa_cva.assign(group=hedged.sa_cva.name, quality=0, cva=hedged.sa_cva.sensitivity)
     found = hedged.capital.set_index("measure").loc["sa_cva"]
-    assert found.value == pytest.approx(charge(*table[[*FACTOR, "cva", "hedge"]].to_numpy()))
+    assert found.value == pytest.approx(charge(*table[[*FACTOR, "cva", "hedge"]].itertuples(index=False)))
     assert 0 < found.stderr < 0.02 * found.value
     assert column(hedged, "risk_weight", "credit_spread", "delta", "ALDER") == pytest.approx(0.02)
     assert list(column(hedged, "bucket", "credit_spread", "delta", "BIRCH")) == ["7"] * 5
