@@ -77,7 +77,7 @@ class RiskLayout(NamedTuple):
         means = jnp.concatenate([dynamics.drift / 2, dynamics.account_drift + dynamics.roll_drift], axis=1)[step]
 
         def on(given: Any) -> Any:
-            date, day, variance, matrix, mean, maturity, *pairs = given
+            date, day, variance, matrix, mean, maturity, then, *pairs = given
             now = market._replace(day=day, variance=variance)
             drawn = design_states(mean, loadings @ matrix @ loadings.T, design.normals)
             state = jnp.concatenate([drawn[model.factors :], drawn[: model.factors], jnp.ones_like(drawn[:1])])
@@ -87,7 +87,7 @@ class RiskLayout(NamedTuple):
             else:
                 points = jnp.tile(state, (1, 2)), with_calm(shocks.only(design.shock))
             values = jnp.pad(full.values(date, now, matrix, *points), ((0, 1), (0, 0)))
-            bonds = now.bonds(plain(design.basis.asset, maturity))
+            bonds = now.bonds(plain(design.basis.asset, maturity)._replace(then=then))
             features = jnp.exp(bonds.logs(*points))
             variables, coefficients = jax.lax.map(
                 lambda own: regress(features, own[0], *points, values[own[1]]),

@@ -20,14 +20,16 @@ from jaxva.regress.basis import REACH, splines
 from jaxva.regress.lsac import KNOTS, fit
 from jaxva.value.shocked import Bonds
 
+_QUARTER = 91  # days
 VARIABLES = 6  # the most that one group's options are given
 
 
 class BasisLayout(NamedTuple):
-    """The assets and maturities of the bonds, and of the two ends of each variable."""
+    """The bonds, in the terms of `Claims`, and the assets and maturities of the two ends of each variable."""
 
     asset: Int[np.ndarray, " bond"]
     maturity: Int[np.ndarray, "date bond"]
+    then: Int[np.ndarray, "date bond"]
     pair_asset: Int[np.ndarray, "date group variable 2"]
     pair_maturity: Int[np.ndarray, "date group variable 2"]
 
@@ -107,16 +109,26 @@ def lay_out_basis(
     count: int,
     currencies: int,
 ) -> BasisLayout:
-    """`count` bonds in each currency that the trades hold, and one in each other asset."""
+    """`count` bonds in each currency that the trades hold, and one in each other asset.
+
+    What has accrued or fixed depends on the state, yet no shock to rates moves it. Where FX or discounting does, the
+    basis also has a unit rolled for the last quarter, and a coupon that fixed then and is paid in the next.
+    """
     flows = take(portfolio.flows, group[portfolio.flows.trade] != NONE)
-    assets, maturities = [], []
+    assets, maturities, thens = [], [], []
     for asset in np.union1d(flows.asset, flows.account) if len(flows.asset) else [0]:
         last = flows.pay[(flows.asset == asset) | (flows.account == asset)].max(initial=0)
-        size = count if asset < currencies else 1
-        assets.append(np.full(size, asset))
-        maturities.append(days[:, None] + _lengths(np.maximum(last - days, 1), np.round(tenor * 365), size))
+        span, size = np.maximum(last - days, 1), count if asset < currencies else 1
+        maturity = then = days[:, None] + _lengths(span, np.round(tenor * 365), size)
+        if ((flows.account == asset) & ((flows.fixing != NONE) | ((asset > 0) & (flows.maturity < flows.pay)))).any():
+            began = np.maximum(days - _QUARTER, 0)
+            maturity = np.column_stack([maturity, began, began])
+            then = np.column_stack([then, began, days + np.minimum(span, _QUARTER)])
+        assets.append(np.full(maturity.shape[1], asset))
+        maturities.append(maturity)
+        thens.append(then)
     pairs = _pairs(portfolio, group, groups, days)
-    return BasisLayout(np.concatenate(assets), np.concatenate(maturities, axis=1), pairs[..., :2], pairs[..., 2:])
+    return BasisLayout(np.concatenate(assets), np.hstack(maturities), np.hstack(thens), pairs[..., :2], pairs[..., 2:])
 
 
 def _lengths(span: np.ndarray, kinks: np.ndarray, count: int) -> Int[np.ndarray, "date bond"]:
