@@ -1,0 +1,79 @@
+"""Every metric of every shipped example, differentiated two ways."""
+
+import inspect
+import warnings
+
+import jax
+import numpy as np
+import pytest
+
+import jaxva
+from jaxva.api.example import writers
+from jaxva.book.load import with_simulation
+from jaxva.engine.compiler import compiled
+from jaxva.engine.driver import numbered_block
+from jaxva.engine.levels import mean_and_error
+from jaxva.engine.plan import make_plan
+from jaxva.engine.prepare import prepare
+from jaxva.engine.today import build_today
+from jaxva.greeks.gradient import Backward
+from jaxva.greeks.quotes import bumps
+from jaxva.simulate.sobol import sobol_points
+
+PATHS, SIZE = 4096, {"trades": 24, "counterparties": 4}
+# Sixteen batches give Student's t with 15 degrees of freedom, which passes 5 once in 6,000 comparisons.
+ERRORS = 5
+# Of the size that the derivative would have if no term cancelled. It covers the kernels that stand in for jumps.
+BIAS = 0.01
+
+
+def plan_of(name, folder):
+    size = {key: count for key, count in SIZE.items() if key in inspect.signature(writers()[name]).parameters}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxva.BookWarning)
+        return make_plan(with_simulation(jaxva.example(name, folder, **size), paths=PATHS))
+
+
+def directions(plan):
+    """One for each family of inputs, so that the large risks cannot hide a wrong small one.
+
+    Credit moves by a tenth of its level, since `fva` changes only on the paths where a default comes or goes.
+    An input of zero, such as a threshold, is at the edge of its range and stays there.
+    """
+    inputs, random, still = plan.resolved.inputs, np.random.default_rng(7), np.zeros(len(plan.sizes))
+    credit, market = inputs.kind.isin(("cds", "hazard")).to_numpy(), inputs.index < len(plan.resolved.book.market)
+    move = np.where(credit, 0.1 * plan.values, 0.2 * bumps(plan.resolved)) * random.uniform(-1, 1, len(inputs))
+    families = {"credit": credit, "market": market & ~credit, "model and terms": ~market}
+    found = {name: np.append(move * own * (plan.values != 0), still) for name, own in families.items()}
+    return found | {"sizes": np.append(0 * move, random.uniform(-0.02, 0.02, len(still)))}
+
+
+def rerun(plan, batches, move):
+    """Each metric of the book, batch by batch."""
+    values, sizes = np.split(np.append(plan.values, plan.sizes) + move, [len(plan.values)])
+    prepared = compiled(prepare)(compiled(build_today)(values, plan.layout.market), sizes, plan.layout)
+    given = (prepared, sobol_points(plan.sampling.size), np.uint32(plan.sampling.seed))
+    tallies = [compiled(numbered_block)(*given, np.uint32(block))[0] for block in range(plan.sampling.blocks)]
+    by_block = jax.tree.map(lambda *own: np.sum(own, axis=1), *(tally.units | tally.funding for tally in tallies))
+    return {metric: np.array([own[blocks].mean() for blocks in batches]) for metric, own in by_block.items()}
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[] if n == "dealer" else pytest.mark.slow) for n in writers()])
+def test_the_gradient_is_the_finite_difference_in_random_directions(name, tmp_path):
+    plan = plan_of(name, tmp_path / "book")
+    backward = Backward(plan)
+    metrics = list(backward.members)
+    gradients = dict(zip(metrics, backward.gradients([{metric: 1.0} for metric in metrics]), strict=True))
+    assert {"npv", "ucva", "dva", "fva"} <= set(metrics)
+    wrong = []
+    for family, move in directions(plan).items():
+        runs = {step: rerun(plan, backward.batches, step * move) for step in (-2, -1, 1, 2)}
+        for metric, gradient in gradients.items():
+            at = {step: values[metric] for step, values in runs.items()}
+            difference = (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / 12
+            terms = np.hstack([gradient.values, gradient.sizes]) * move[None]
+            gap, error = mean_and_error(terms.sum(axis=1) - difference, gradient.blocks)
+            size, rounding = np.linalg.norm(terms.mean(axis=0)), 1e-9 * np.abs(at[1]).max() + 1e-9
+            if not abs(gap) <= ERRORS * error + BIAS * size + rounding:
+                wrong.append(f"{metric} to {family}: {difference.mean():.6g} missed by {gap:.3g} ± {error:.3g}")
+    assert not wrong, "\n".join(wrong)
