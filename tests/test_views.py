@@ -275,8 +275,15 @@ def test_the_views_have_the_derivatives_that_finite_differences_give(bonds):
 
     for key in keys:
         direction = quotes.shifted(key, 1.0).values - quotes.values
-        up, down = (derivatives(quotes.values + step * direction, direction)[0] for step in (2e-5, -2e-5))
-        np.testing.assert_allclose(derivatives(quotes.values, direction)[1], (up - down) / 4e-5, rtol=3e-3, atol=1)
+        exact = derivatives(quotes.values, direction)[1]
+        tiny, wide = (
+            np.subtract(*(derivatives(quotes.values + way * step * direction, direction)[0] for way in (1, -1)))
+            / (2 * step)
+            for step in (1e-9, 1e-3)
+        )
+        np.testing.assert_allclose(exact, tiny, rtol=1e-5, atol=5)
+        # Where a path turns from borrowing to lending, recursive_fva jumps. A wide bump sees that these cancel.
+        assert exact[3] == pytest.approx(wide[3], rel=0.01, abs=5)
 
 
 @pytest.mark.parametrize(
