@@ -1,8 +1,10 @@
-"""Schedules, fixings and every linear trade, against QuantLib and closed forms, and the fast path against the direct."""
+"""Schedules, fixings and linear trades against QuantLib and closed forms, and the fast path against the direct."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -400,3 +402,15 @@ def test_the_variety_example_has_every_new_type_of_trade():
     own = jaxva.load(Path(jaxva.__file__).parent / "examples" / "variety")
     assert {"basis_swap", "fra", "zero_coupon_swap", "ndf", "leg"} < set(own.trades.type)
     assert resolve_trades(own, survey(own)).last.all()
+
+
+@pytest.mark.slow
+def test_the_new_flows_have_the_derivative_of_finite_differences():
+    trades = [CASES[name][0] for name in ("resetting", "ndf", "fra", "lockout", "break", "zero coupon")]
+    own = make_book(trades, None, MARKET, FIXINGS, model=EURO_MODELS, simulation={"paths": 64, "grid": "6M"})
+    price, quotes = jaxva.pricer(own)
+    way = quotes.values * np.random.default_rng(1).normal(size=len(quotes.values))
+    along = jax.jit(
+        lambda h: jax.jvp(lambda h: price(replace(quotes, values=quotes.values + h * way)).ucva, (h,), (1.0,))
+    )
+    assert float(along(0.0)[1]) == pytest.approx(float(along(1e-7)[0] - along(-1e-7)[0]) / 2e-7, rel=1e-5)

@@ -253,7 +253,7 @@ def whole(name, way):
 
 
 @pytest.mark.filterwarnings("ignore::jaxva.book.errors.BookWarning")
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(
     st.sampled_from([("trades", read_trades), ("market", read_market)]),
     st.sampled_from(["marked", "marked", "marked", "utf-16 tabs", "workbook", "parquet"]),

@@ -20,7 +20,7 @@ from jaxva.book.text import decode, read_bytes
 
 LEFT_OUT, APPROXIMATED, SPLIT = "left out", "approximated", "split"
 _NEEDED: Any = object()
-_FLAGS = dict.fromkeys(("true", "y", "yes", "1"), True) | dict.fromkeys(("false", "n", "no", "0"), False)
+_FLAGS = {"true": True, "y": True, "yes": True, "1": True, "false": False, "n": False, "no": False, "0": False}
 _INDICES = {name.upper(): name for name in BUILT_IN} | {"EUR-ESTER": "EUR-ESTR", "JPY-TONAR": "JPY-TONA"}
 
 
@@ -43,7 +43,7 @@ def read_xml(path: Path) -> Element:
         raise BookError(f"{path.name} declares entities, which are not expanded. Write their text in place.") from None
     except (SyntaxError, LookupError) as error:
         raise BookError(f"{path.name} cannot be read as XML: {error}.") from None
-    return events.root
+    return events.root  # pyright: ignore[reportAttributeAccessIssue]
 
 
 class Node:

@@ -56,7 +56,7 @@ class Section:
     def integer(self, key: str, default: Any = REQUIRED, low: int = 0, high: int = 2**31 - 1) -> int:
         wanted = f"a whole number from {low:,} to {high:,}"
         value = self._checked(key, default, lambda v: is_number(v, low, high) and v == int(v), wanted)
-        return value if value is None else int(value)
+        return int(value) if isinstance(value, float) else value
 
     def refuse_the_rest(self) -> None:
         for key in sorted(set(self.values) - self.asked, key=str):

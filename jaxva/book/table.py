@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
     texts = _with_units(texts, units | header.units, schema, sheet.label)
     factors = {name: pd.factorize(column) for name, column in texts.items()}
     spelled = [pd.Series(distinct) for name, (_, distinct) in factors.items() if schema.columns[str(name)].respell]
-    spelling = Spelling(spelled, sheet.form, settings.files, settings.today.item().year)
+    spelling = Spelling(spelled, sheet.form, settings.files, int(str(settings.today)[:4]))
 
     named = pd.DataFrame(
         {"source": sheet.label, "line": texts.index, "trade_id": texts.get("trade_id", "")}, texts.index
@@ -72,7 +73,7 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
     return result
 
 
-def _sheet(source: Source, schema: Schema, settings: Settings) -> Sheet:
+def _sheet(source: Any, schema: Schema, settings: Settings) -> Sheet:
     if isinstance(source, pd.DataFrame):
         return frame_sheet(source.drop(columns=["source", "line"], errors="ignore"), schema.name)
     if isinstance(source, str | Path):

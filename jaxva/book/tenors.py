@@ -40,7 +40,7 @@ def parse_tenor(text: str) -> Tenor | None:
 def resolve(text: str, today: np.datetime64) -> np.datetime64 | None:
     """The date that a tenor, or an ISO date standing for one, names."""
     if (tenor := parse_tenor(text)) is not None:
-        return np.datetime64(tenor.after(today), "D")
+        return np.datetime64(str(tenor.after(today)), "D")
     try:
         return np.datetime64(date.fromisoformat(text.strip()), "D")
     except ValueError:

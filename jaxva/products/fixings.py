@@ -38,7 +38,9 @@ class Fixings:
         start, end = np.minimum(start, until), np.minimum(end, until)
         if not (start < end).any():
             return np.ones(len(start))
-        days = np.arange(adjust(start.min(), calendar, "preceding"), advance(until, 1, calendar))
+        days = np.arange(
+            adjust(start.min(), calendar, "preceding").item(), advance(until, 1, calendar).item(), dtype="datetime64[D]"
+        )
         days = days[np.is_busday(days, busdaycal=business_days(calendar))]
         observed = advance(days, -lookback, calendar)
         rates = self._on(observed)
@@ -82,6 +84,6 @@ def exchange_rates(
     return rates
 
 
-def _missing(name: str, dates: Dates, trade: str) -> BookError:
+def _missing(name: str, dates: Dates, trade: object) -> BookError:
     more = f" (and {len(dates) - 1} more dates, up to {dates[-1]})" if len(dates) > 1 else ""
     return BookError(f"fixings.csv: {name} has no fixing for {dates[0]}, which trade {trade} needs{more}.")
