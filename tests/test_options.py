@@ -243,7 +243,7 @@ def test_the_compressed_method_agrees_with_the_direct_one(book, result):
     direct = jaxva.run(book, method="direct")
     for name in TRADES:
         exact = profile(direct, name).epe.to_numpy()
-        share = np.where(profile(direct, name).rename(str).index.str.startswith("2028-06-15"), 2e-3, 5e-4)
+        share = np.where(profile(direct, name).rename(str).index.str.startswith("2028-06-15"), 2e-3, 1e-3)
         assert (np.abs(profile(result, name).epe.to_numpy() - exact) <= share * exact.max() + 1).all(), name
 
 

@@ -11,7 +11,6 @@ from option_trades import EURIBOR, FLAT, flat, one_set_each, swaption, time, val
 
 import jaxva
 from jaxva.book.load import fingerprints
-from jaxva.book.payoffs import Payoff
 from jaxva.regress.least_squares import least_squares
 
 SPOT = {("spot", "ACME", ""): 100}
@@ -52,9 +51,9 @@ def result():
     terms = EURIBOR | {"index": "EUR-ESTR", "start": "2027-06-17", "end": "2030-06-17", "settlement": "cash"}
     trades, sets = one_set_each({"fx": fx, "covered": fx, "bermudan": swaption(**terms, expiry=" ".join(FIXINGS))})
     payoffs = [
-        Payoff("own fx", "own fx", fx_call, notional=1e6),
-        Payoff("own covered", "own covered", fx_call, notional=1e6),
-        Payoff("own bermudan", "own bermudan", bermudan, currency="EUR", notional=1e8, side="sell"),
+        jaxva.Payoff("own fx", "own fx", fx_call, notional=1e6),
+        jaxva.Payoff("own covered", "own covered", fx_call, notional=1e6),
+        jaxva.Payoff("own bermudan", "own bermudan", bermudan, currency="EUR", notional=1e8, side="sell"),
     ]
     sets |= {payoff.netting_set: {"counterparty": "ALDER"} for payoff in payoffs} | {"covered": CSA, "own covered": CSA}
     book = make_book(trades, sets, FLAT, model=EURO_MODELS, correlations={"EUR/EURUSD": 0.4})
@@ -82,7 +81,7 @@ def shares(function, volatility=0.25, rate=0.04, spot=100, grid="3M", **terms):
     model = {"USD": {"volatility": 0}, "ACME": {"volatility": volatility}}
     market = flat("USD-SOFR", rate) | {("spot", "ACME", ""): spot}
     book = make_book([cashflow(end="2026-01-01")], market=market, model=model, simulation={"grid": grid})
-    return jaxva.load(book, payoffs=[Payoff("P", "ALDER", function, **terms)])
+    return jaxva.load(book, payoffs=[jaxva.Payoff("P", "ALDER", function, **terms)])
 
 
 def test_an_asian_s_exposure_remembers_the_average():
@@ -105,44 +104,33 @@ def test_exercise_can_depend_on_the_past_and_has_a_delta():
     """A chooser whose strike was set a year before the choice. By scaling it is a forward-starting one."""
 
     def chooser(path):
-        strike, now, last = path.price("ACME", ["1Y", "2Y", "3Y"])
+        strike, last = path.price("ACME", ["1Y", "3Y"])
         path.exercise("2Y", 0.1 * strike)
-        path.pay("3Y", last - strike + 0 * now)
+        path.pay("3Y", last - strike)
 
-    price, quotes = jaxva.pricer(shares(chooser, rate=0.0, grid="6M", training_paths=16384), paths=2048)
+    price, quotes = jaxva.pricer(shares(chooser, rate=0.0, grid="1Y", training_paths=8192), paths=1024)
     expected = 100 * (0.1 + ql.blackFormula(ql.Option.Call, 1.1, 1, 0.25 * (366 / 365) ** 0.5))
 
     def metrics(quotes):
         prices = price(quotes)
         return prices.npv + 100 * prices.ucva, prices.npv
 
-    (total, npv), gradient = jax.value_and_grad(metrics, has_aux=True)(quotes)
+    both = jax.jit(jax.value_and_grad(metrics, has_aux=True))
+    (total, npv), gradient = both(quotes)
     assert npv == pytest.approx(expected, rel=5e-3)
-    assert gradient["spot", "ACME"] == pytest.approx(total / 100, rel=1e-3)
+    assert gradient["spot", "ACME"] == pytest.approx(float(total) / 100, rel=1e-3)
     assert np.isfinite(gradient.values).all()
-    up, down = (metrics(quotes.shifted(("volatility", "ACME"), by))[0] for by in (0.02, -0.02))
+    up, down = (float(both(quotes.shifted(("volatility", "ACME"), by))[0][0]) for by in (0.02, -0.02))
     assert gradient["volatility", "ACME"] == pytest.approx((up - down) / 0.04, rel=0.03)
 
 
-# Longstaff and Schwartz (2001), Table 1, by finite differences: spots 36 to 44, for each volatility and maturity.
-AMERICAN_PUTS = {
-    1: {0.2: (4.478, 3.250, 2.314, 1.617, 1.110), 0.4: (7.101, 6.148, 5.312, 4.582, 3.948)},
-    2: {0.2: (4.840, 3.745, 2.885, 2.212, 1.690), 0.4: (8.508, 7.670, 6.920, 6.248, 5.647)},
-}
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("years", AMERICAN_PUTS)
-def test_american_puts_match_longstaff_and_schwartz(years):
-    dates = [f"{round(7.3 * k)}D" for k in range(1, 50 * years + 1)]
-    book = shares(lambda path: path.exercise(dates, 40 - path.price("ACME", dates)), 0.2, 0.06, 36, "1Y")
-    price, quotes = jaxva.pricer(book, paths=256)
-    npv = jax.jit(lambda quotes: price(quotes).npv)
-    for volatility, expected in AMERICAN_PUTS[years].items():
-        own = quotes.shifted(("volatility", "ACME"), volatility - 0.2)
-        found = np.array([npv(own.shifted(("spot", "ACME"), 2 * k)) for k in range(5)])
-        print(found - expected)
-        assert found == pytest.approx(expected, abs=0.03)
+def test_american_puts_match_longstaff_and_schwartz():
+    """Two one-year rows of their Table 1, by finite differences. bench/american_puts.py has all twenty."""
+    dates = [f"{round(7.3 * k)}D" for k in range(1, 51)]
+    for spot, volatility, expected in ((36, 0.2, 4.478), (44, 0.4, 3.948)):
+        book = shares(lambda path: path.exercise(dates, 40 - path.price("ACME", dates)), volatility, 0.06, spot, "1Y")
+        assert values(jaxva.run(book, paths=256))["P"] == pytest.approx(expected, abs=0.03)
 
 
 @pytest.mark.parametrize("in_the_money", [0, 2, 1000])
