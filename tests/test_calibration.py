@@ -270,7 +270,6 @@ def test_the_vega_of_ucva_is_that_of_bumping_recalibrating_and_rerunning():
     vega = jax.grad(lambda quotes: price(quotes).ucva)(quotes)
     for key, level in STRIP.items():
         up, down = (metric(jaxva.run(strip_book({key: level + step}), paths=256), "ucva") for step in (1e-4, -1e-4))
-        print(key, float(vega[key]), (up - down) / 2e-4)
         assert vega[key] == pytest.approx((up - down) / 2e-4, rel=0.02)
     up, down = (metric(jaxva.run(strip_book({SECOND: STRIP[SECOND] + h}), paths=256), "ucva") for h in (1e-8, -1e-8))
     assert vega[SECOND] == pytest.approx((up - down) / 2e-8, rel=1e-4)
