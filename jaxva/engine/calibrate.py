@@ -69,7 +69,7 @@ def _coterminal(model: Model, values: Array, curves: Curves, layout: CoterminalL
     quoted, worth = _quotes(values, layout.basket.quoted), at_the_money(layout.basket, curves)
 
     def trial(variance: Array) -> Model:
-        return replace(model, volatility=model.volatility * pick(layout.ceiling * variance**0.5, layout.slot, 1.0))
+        return replace(model, volatility=model.volatility * pick(variance**0.5 * layout.ceiling, layout.slot, 1.0))
 
     def fitted(variance: Array) -> Array:
         return normal_volatility(layout.basket, worth, trial(variance), days)

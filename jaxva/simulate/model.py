@@ -103,7 +103,8 @@ class Covariance(eqx.Module):
 
 def covariance(model: Model, days: Int[Array, " time"]) -> Covariance:
     def step(matrix: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (model.advance(matrix, *span),) * 2
+        later = model.advance(matrix, *span)
+        return later, later
 
     size = model.factors + model.volatility.shape[1]
     return Covariance(days, jax.lax.scan(step, jnp.zeros((size, size)), (jnp.pad(days[:-1], (1, 0)), days))[1])
