@@ -107,7 +107,7 @@ WAYS = {
     ),
     "serial dates": lambda rows: joined(rows, cell=dated(lambda day: str((day - date(1899, 12, 30)).days))),
     "named months": lambda rows: joined(rows, cell=dated(lambda day: f"{day:%d-%b-%y}")),
-    "workbook": lambda rows: workbook(Any=rows),
+    "workbook": lambda rows: workbook(Notes=[["Exported on Monday"]], Any=rows),
     "parquet": lambda rows: pd.read_csv(io.StringIO(joined(rows))).to_parquet(),
 }
 
@@ -218,8 +218,9 @@ def test_a_rate_with_no_unit_takes_that_of_its_heading_or_setting(saved):
         ("title\n\nname,rate\n\na,10m", 'line 5: rate "10m" is not a number'),
         (workbook(small=[["name", "rate"], ["a", "#N/A"]]), "cell B2"),
         (workbook(small=[["name", "rate"], ["a", "=1/2"]]), "cell B2"),
+        ("name\nSociété\nb".encode() + b"\xff", "line 3: a byte here is not UTF-8"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_would_be_misread_is_refused(saved, content, message):
     with pytest.raises(BookError, match=message):
