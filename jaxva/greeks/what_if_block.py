@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
@@ -34,13 +35,13 @@ class Pools(NamedTuple):
 class Block(NamedTuple):
     """What one block's number stands for. `saved` ends in a row of zeros, for the funding sets that are new."""
 
-    seed: tuple[Array, Array, Array]
+    seed: tuple[Array, Any, Any]
     paths: Paths
-    saved: Float[Array, "date funding path"]
+    saved: Float[Array | np.ndarray, "date funding path"]
     standing: Float[Array, "time group path"] | None
 
 
-def block_paths(dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Array, Array]) -> Paths:
+def block_paths(dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Any, Any]) -> Paths:
     return simulate(dynamics, bridge, stream(*seed), spare_drivers)
 
 
