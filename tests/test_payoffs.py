@@ -141,7 +141,7 @@ def test_least_squares_stay_stable_on_a_collinear_basis_and_few_paths(in_the_mon
     def fitted(slope):
         return least_squares(design, 1 + slope * x, weight) @ design
 
-    assert weight * fitted(3.0) == pytest.approx(weight * (1 + 3 * x), abs=1e-4)
+    assert np.abs(weight * (fitted(3.0) - 1 - 3 * x)).max() < 1e-4
     assert np.abs(fitted(3.0)).max() < 5
     assert np.isfinite(jax.jacfwd(fitted)(3.0)).all()
 

@@ -49,7 +49,8 @@ def fit_payoff(layout: ObserverLayout, curves: Curves, model: Model) -> Fitted:
     blocks = 2 * np.arange(-(-terms.paths // BLOCK))
     rule = _fit_rule(observer, train(observer, layout, blocks + 1), terms.remembers) if terms.script.chances else None
     training = train(observer, layout, blocks)
-    taken = _taken(observer, rule, training.state, training.observed)
+    # Moving a best boundary changes no value to first order, so a derivative through it would be only noise.
+    taken = jax.lax.stop_gradient(_taken(observer, rule, training.state, training.observed))
     cash = _discounted(observer, training)
     return Fitted(terms.gate, observer, rule, training, cash, taken, _realised(observer, cash, taken, 0, 0).mean())
 
