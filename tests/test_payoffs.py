@@ -108,7 +108,7 @@ def test_exercise_can_depend_on_the_past_and_has_a_delta():
         path.exercise("2Y", 0.1 * strike)
         path.pay("3Y", last - strike)
 
-    price, quotes = jaxva.pricer(shares(chooser, rate=0.0, grid="1Y", training_paths=8192), paths=1024)
+    price, quotes = jaxva.pricer(shares(chooser, rate=0.0, grid="1Y", training_paths=8192), paths=32768)
     expected = 100 * (0.1 + ql.blackFormula(ql.Option.Call, 1.1, 1, 0.25 * (366 / 365) ** 0.5))
 
     def metrics(quotes):
