@@ -1,8 +1,10 @@
 """The command line. Each module in `commands` is one command, named after it."""
 
+import ctypes
 import importlib
 import os
 import pkgutil
+import platform
 import sys
 import warnings
 from pathlib import Path
@@ -12,6 +14,8 @@ import typer
 
 from jaxva.book.errors import BookError, BookWarning
 from jaxva.cli import commands
+
+_ALLOCATOR = {"M_TRIM_THRESHOLD": (-1, 2**31 - 1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
 
 def application() -> typer.Typer:
@@ -30,6 +34,7 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
+    _keep_freed_memory()
     _keep_compiled_code()
     show = warnings.showwarning
     warnings.showwarning = lambda message, category, *where: (
@@ -42,6 +47,13 @@ def main() -> None:
     except BookError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+
+
+def _keep_freed_memory() -> None:
+    """XLA allocates each block's arrays anew. Left to itself glibc maps them afresh, and every page faults again."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in _ALLOCATOR.values():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def _keep_compiled_code() -> None:

@@ -46,9 +46,9 @@ class Cohort(eqx.Module):
         """The first state, the inputs by grid date, and the step from one grid date to the next, for a scan."""
         terms, paths = self.terms, scene.paths
         between, value_of = self.panel.bind(scene) if self.panel else (None, None)
-        by_date = jax.tree.map(
-            lambda leaf: leaf.reshape(*self.calls.day.shape, *leaf.shape[1:]), (between, self.jump_drift)
-        )
+        by_date, slots = (between, self.jump_drift), self.calls.day.shape[1]
+        if slots != 1:  # the usual single call needs no axis of its own, for which XLA would copy the weights
+            by_date = jax.tree.map(lambda leaf: leaf.reshape(*self.calls.day.shape, *leaf.shape[1:]), by_date)
         rates = None if self.currency is None else jnp.exp(paths.spot[self.step] + self.discount[..., None])
 
         def call(held: Array, wanted: Call, day: Array, live: Array, rate: Any) -> tuple[Array, Call]:
@@ -69,8 +69,10 @@ class Cohort(eqx.Module):
 
             wanted = called_for(terms, value, day, stress)
             history = jnp.where((day == 0) & ~terms.stated[None], wanted.balance[None], history)
-            if value_of is not None:
-                _, early = jax.lax.scan(early_call, history[-1], (jnp.arange(len(calls.day)), between, jump_drift))
+            if slots == 1:
+                history = jnp.concatenate([history, early_call(history[-1], (0, between, jump_drift))[0][None]])
+            elif slots:
+                _, early = jax.lax.scan(early_call, history[-1], (jnp.arange(slots), between, jump_drift))
                 history = jnp.concatenate([history, early])
             held, made = call(history[-1], wanted, day, calls.on_grid, rate(-1))
             history = jnp.concatenate([history, held[None]])

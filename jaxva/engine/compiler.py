@@ -7,8 +7,8 @@ from typing import Any
 import equinox as eqx
 import jax
 
-# On a CPU these halve the time to compile and use the widest vectors. They change no global setting.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
+# The widest vectors that the processor has, without changing any global setting.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 
 
 @cache

@@ -75,7 +75,7 @@ def _memory(layout: Any) -> tuple[float, float]:
     """Bytes that do not depend on the block, and bytes for each of its paths, with two blocks in flight."""
     width = np.dtype(layout.precision).itemsize
     panels = [layout.panel, *(cohort.panel for cohort in layout.cohorts if cohort.panel)]
-    weights, features = np.sum([_cells(panel) for panel in panels], axis=0)
+    weights, features = np.sum([panel_cells(panel) for panel in panels], axis=0)
     indices = sum(leaf.nbytes for leaf in jax.tree.leaves(layout) if isinstance(leaf, np.ndarray))
     model, rows, dates = layout.market.model, layout.panel.rows, len(layout.panel.step)
     states = len(layout.steps) * 6 * (sum(model.member.shape) + len(model.correlations.drivers))
@@ -85,11 +85,11 @@ def _memory(layout: Any) -> tuple[float, float]:
     return float(fixed + overlays[0]), float(2 * (width * numbers + overlays[1]))
 
 
-def _cells(panel: PanelLayout) -> tuple[int, int]:
+def panel_cells(panel: PanelLayout) -> tuple[int, int]:
     """How many weights a panel has, and how many features on each path."""
     if isinstance(panel.linear, DirectLayout):
         return 0, 8 * CHUNK
     blocks = [(own.lines, own.time.shape[1] + own.past.series.shape[1]) for own in panel.linear.assets]
-    blocks += [(panel.rows, SPLINES * len(panel.splined.features.asset))] if panel.splined else []
+    blocks += [(len(panel.splined.row), SPLINES * len(panel.splined.asset))] if panel.splined else []
     dates = len(panel.step)
     return dates * sum(lines * width for lines, width in blocks), dates * sum(width for _, width in blocks)

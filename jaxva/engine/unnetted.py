@@ -13,7 +13,7 @@ from jaxva.adjust.sums import expect, positive, total
 from jaxva.book.errors import BookError
 from jaxva.engine.overlay import Moment, Reading, Shared
 from jaxva.engine.resolved import Resolved
-from jaxva.engine.sampling import _cells
+from jaxva.engine.sampling import panel_cells
 from jaxva.products.agreements import Grouping, grouping
 from jaxva.value.holdings import lay_out_holdings
 from jaxva.value.panel import Panel, PanelLayout, Rows, build_panel, lay_out_panel
@@ -52,7 +52,7 @@ class UnnettedLayout(NamedTuple):
 
     @property
     def memory(self) -> tuple[float, float]:
-        weights, features = _cells(self.panel)
+        weights, features = panel_cells(self.panel)
         return 16 * weights, 8 * (2 * features + 3 * self.panel.rows)
 
     def build(self, shared: Shared) -> Unnetted:

@@ -90,7 +90,7 @@ def lay_out_compression(
 
 
 def compress(
-    layout: CompressionLayout, worth: Float[Array, " flow"], dynamics: Dynamics, step: Int[Array, " date"]
+    layout: CompressionLayout, worth: Float[Array, " flow"], dynamics: Dynamics, step: Int[Array, " date"], dtype: Any
 ) -> tuple[Float[Array, "date line feature"], AssetFeatures]:
     """Weights, linear in the flows' values today, and the features that they multiply.
 
@@ -110,7 +110,7 @@ def compress(
     def back(later: tuple[Array, Array], given: Any) -> tuple[Any, Array]:
         added, carry, change = given
         now = later[0] @ carry + added @ to_nodes(count), later[1] + change.reshape(lines, slots)
-        return now, jnp.concatenate(now, axis=1)
+        return now, jnp.concatenate(now, axis=1).astype(dtype)
 
     start = jnp.zeros((lines, count)), jnp.zeros((lines, slots))
     _, weights = jax.lax.scan(back, start, (added, layout.carry, changes[1:]), reverse=True)

@@ -14,6 +14,7 @@ from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Between, Paths, between
 from jaxva.value.black import Black, BlackLayout, black_exercise, black_value, build_black, lay_out_black, variance_left
 from jaxva.value.exercise import Exercise, ExerciseLayout, exercised
+from jaxva.value.ladder import Ladder, climb, lay_out_ladder
 from jaxva.value.part import Bound, Scene
 from jaxva.value.swaptions import (
     SwaptionLayout,
@@ -23,8 +24,6 @@ from jaxva.value.swaptions import (
     swaption_exercise,
     swaption_value,
 )
-
-_FEW = 128  # options, below which the expired ones are not worth leaving out
 
 
 class Delivered(NamedTuple):
@@ -108,16 +107,12 @@ def worth_today(options: Europeans, layout: EuropeanLayout, gates: Gates, model:
 
 
 class Batch(NamedTuple):
-    """Some options, latest expiry first. On each date only the first `sizes[rung]` can still be alive.
-
-    `start` is where each one's first flow begins to roll, and is None when none does.
-    """
+    """Some options, latest expiry first. `start` is where each one's first flow begins to roll, if any does."""
 
     option: Int[np.ndarray, " option"]
     gate: Int[np.ndarray, " option"]
     row: Int[np.ndarray, " option"]
-    sizes: tuple[int, ...]
-    rung: Int[np.ndarray, " date"]
+    ladder: Ladder
     start: Between | None
 
 
@@ -129,12 +124,9 @@ def lay_out_batch(
     option = option[np.argsort(-kind.expiry[option], kind="stable")]
     if not len(option):
         return None
-    count = len(option)
-    sizes = (0, *(-(-count * share // 8) for share in ((1, 3, 5) if count > _FEW else ())), count)
-    alive = np.searchsorted(-kind.expiry[option], -days)
     rolls = isinstance(kind, BlackLayout) and (kind.maturity[option, 0] < kind.expiry[option]).any()
     start = between(steps, kind.maturity[option, 0]) if rolls else None
-    return Batch(option, kind.gate[option], row[kind.gate[option]], sizes, np.searchsorted(sizes, alive), start)
+    return Batch(option, kind.gate[option], row[kind.gate[option]], lay_out_ladder(kind.expiry[option], days), start)
 
 
 class ByFormula(eqx.Module):
@@ -152,7 +144,9 @@ class ByFormula(eqx.Module):
         then = None if start is None else paths.roll_at(start, self.options.asset[:, 0])
         dated = (dynamics.days, dynamics.variance, paths.state, None if start is None else paths.roll)
         given = jax.tree.map(lambda values: values[self.step], dated)
-        return (self.batch.rung, self.variance_left, *given), lambda date: self.value(dynamics.model, then, *date)
+        return (self.batch.ladder.rung, self.variance_left, *given), lambda date: self.value(
+            dynamics.model, then, *date
+        )
 
     def value(
         self, model: Model, then: Any, rung: Array, left: Any, day: Array, variance: Array, state: Array, roll: Any
@@ -170,7 +164,7 @@ class ByFormula(eqx.Module):
                 values = black_value(options, model, day, variance, state, left[:size], rolled)
             return nothing.at[self.batch.row[:size]].add(self.position[:size, None] * values)
 
-        return jax.lax.switch(rung, [lambda size=size: first(size) if size else nothing for size in self.batch.sizes])
+        return climb(self.batch.ladder.sizes, rung, first, nothing)
 
 
 def by_formula(

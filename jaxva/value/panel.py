@@ -19,7 +19,7 @@ from jaxva.value.europeans import Batch, by_formula, lay_out_batch
 from jaxva.value.holdings import Holdings, HoldingsLayout
 from jaxva.value.part import Bound, Part, Scene
 from jaxva.value.payoffs import build_regressed
-from jaxva.value.splined import SplinedLayout, lay_out_splined, spline_weights, worth_splining
+from jaxva.value.splined import SplinedLayout, build_splined, lay_out_splined, worth_splining
 
 
 class Rows(NamedTuple):
@@ -108,15 +108,14 @@ def build_panel(
         for row, fitted in zip(layout.payoffs, holdings.payoffs, strict=True)
         if row is not None and len(step)
     ]
-    more = []
-    if layout.splined and swaptions:
-        batch, features = layout.splined
-        options = by_formula(batch, rows * len(features.asset), step, swaptions, holdings.position, model, covariance)
-        more.append((spline_weights(in_precision(options, dtype), rows, in_precision(dynamics, dtype)), features))
+    if (many := layout.splined) and swaptions:
+        lines = len(many.row) * len(many.asset)
+        options = by_formula(many.batch, lines, step, swaptions, holdings.position, model, covariance)
+        parts.append(build_splined(many, rows, *in_precision((options, dynamics), dtype)))
     if isinstance(layout.linear, DirectLayout):
         parts.append(build_direct(layout.linear, rows, step, holdings.worth, model, covariance))
     else:
-        parts.append(build_compressed(layout.linear, rows, step, holdings.worth, dynamics, more))
+        parts.append(build_compressed(layout.linear, rows, step, holdings.worth, dynamics, dtype))
     return Panel(rows, tuple(part for part in parts if part is not None))
 
 

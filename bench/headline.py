@@ -1,0 +1,83 @@
+"""The case study against the floor, and 1,000 swaps against ORE's American Monte Carlo.
+
+    python bench/headline.py [case-study] [greeks] [ore]
+
+All three by default. ORE is `pip install open-source-risk-engine`; ORE_PYTHON may name another Python that has it.
+"""
+
+import json
+import os
+import sys
+
+import numpy as np
+import pandas as pd
+from common import SCRATCH, SMALL, swap_book, timed, timed_process, verdict
+from ore_inputs import write_inputs
+
+import jaxva
+
+PARTS = [part for part in sys.argv[1:] if not part.startswith("-")] or ["case-study", "greeks", "ore"]
+PATHS = 1024 if SMALL else 100_000
+OUT = SCRATCH / "out"
+FLOOR = f"""
+import jax, jax.numpy as jnp
+weights, features = jnp.ones((100, 1600, 192), "float32"), jnp.ones((100, 192, 512), "float32")
+block = jax.jit(lambda *both: jax.lax.scan(lambda _, on: (on[0] @ on[1], None), jnp.zeros((1600, 512)), both)[0])
+for _ in range(-(-{PATHS} // 512)):
+    block(weights, features).block_until_ready()
+"""
+RUN_ORE = "import sys, ORE; given = ORE.Parameters(); given.fromFile(sys.argv[1]); ORE.OREApp(given, False).run()"
+
+
+def case_study():
+    size = {"trades": 500, "counterparties": 10} if SMALL else {}
+    book = jaxva.example("case-study", SCRATCH / "case-study", **size)
+    floor = timed_process(sys.executable, "-c", FLOOR)
+    print(f"  the floor: {floor.seconds:.1f} s")
+    run = timed("run", book, "--paths", PATHS)
+    print(
+        "  of which",
+        {name: round(part, 1) for name, part in json.loads((OUT / "run.json").read_text())["seconds"].items()},
+    )
+    totals = pd.read_csv(OUT / "xva.csv").query("level == 'book'").set_index("metric")[["value", "stderr"]]
+    print(totals.round(0), pd.read_csv(OUT / "accounts.csv").round(0), sep="\n")
+    verdict("time, the case study over the floor", run.seconds / floor.seconds, at_most=5)
+    verdict("its peak memory, GB", run.gigabytes, at_most=8)
+    verdict("the standard error of its fva, %", 100 * totals.stderr.fva / totals.value.fva, at_most=0.5)
+    verdict("its report, MB", (OUT / "report.html").stat().st_size / 1e6, at_most=15)
+    if "greeks" in PARTS:
+        greeks = timed("greeks", book, "--metric", "fva", "--paths", PATHS)
+        verdict("time, all sensitivities of fva over a run", greeks.seconds / run.seconds, at_most=4)
+        verdict("their peak memory, GB", greeks.gigabytes, at_most=12)
+
+
+def against_ore():
+    trades, sets, paths = (10, 2, 512) if SMALL else (1000, 50, 4096)
+    folder = swap_book(trades, sets, currency="EUR", paths=paths)
+    market = pd.read_csv(folder / "market.csv")
+    market[(market.kind != "cds") | (market.tenor == "5Y")].replace({"cds": "hazard"}).to_csv(
+        folder / "market.csv", index=False
+    )
+    cold, warm = timed("run", folder), min(timed("run", folder) for _ in range(3))
+    ours = pd.read_csv(OUT / "xva.csv").query("level == 'book' and metric == 'ucva'").value.item()
+    book, dates = jaxva.load(folder), pd.read_csv(OUT / "exposure.csv").date.unique()
+    theirs = timed_process(
+        os.environ.get("ORE_PYTHON", sys.executable), "-c", RUN_ORE, write_inputs(book, dates, paths, SCRATCH / "ore")
+    )
+    print(
+        f"  ORE: {theirs.seconds:.1f} s, {theirs.gigabytes:.2f} GB; jaxva cold: {cold.seconds:.1f} s"
+    )
+
+    cva = 0.0  # from ORE's exposures by the trapezoid rule, where its own report takes each step's end
+    for row in book.market[(book.market.kind == "hazard") & (book.market.name != "BANK")].itertuples():
+        exposure = pd.read_csv(SCRATCH / "ore" / "out" / f"exposure_nettingset_{row.name}.csv")
+        years = (pd.to_datetime(exposure.Date) - pd.to_datetime(dates[0])).dt.days / 365
+        cva += 0.6 * np.trapezoid(exposure.EPE, -np.exp(-row.value * years))
+    verdict(f"ucva {ours:,.0f} against ORE's {cva:,.0f}, difference in %", 100 * abs(ours / cva - 1), at_most=1)
+    verdict("time, ORE over jaxva with its compiled code kept", theirs.seconds / warm.seconds, at_least=40)
+
+
+if {"case-study", "greeks"} & set(PARTS):
+    case_study()
+if "ore" in PARTS:
+    against_ore()

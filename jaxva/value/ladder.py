@@ -1,0 +1,31 @@
+"""Leaving out of a date's work what has ended by then, though compiled code has fixed shapes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Int
+
+_FEW = 128  # rows, below which those that have ended are not worth leaving out
+
+
+class Ladder(NamedTuple):
+    """Of some items, latest first, only the first `sizes[rung]` can still be alive on each date."""
+
+    sizes: tuple[int, ...]
+    rung: Int[np.ndarray, " date"]
+
+
+def lay_out_ladder(ends: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"], rows_each: int = 1) -> Ladder:
+    """An item is alive before its day in `ends`, which never rise."""
+    count = len(ends)
+    eighths = (0, 1, 3, 5, 8) if count * rows_each > _FEW else (0, 8)
+    sizes = tuple(sorted({-(-count * share // 8) for share in eighths}))
+    return Ladder(sizes, np.searchsorted(sizes, np.searchsorted(-ends, -days)))
+
+
+def climb(sizes: tuple[int, ...], rung: Int[Array, ""], first: Callable[[int], Array], nothing: Array) -> Array:
+    """`first(sizes[rung])`. Each branch is checkpointed, or a gradient would store zeros for all the others."""
+    branches = [jax.checkpoint(lambda size=size: first(size), prevent_cse=False) for size in sizes[1:]]  # pyright: ignore
+    return jax.lax.switch(rung, [lambda: nothing, *branches])
