@@ -1,13 +1,12 @@
 """What the verbs that differentiate a run share: their start and their end."""
 
-import json
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from jaxva.api.result import Result
-from jaxva.api.run import describe
+from jaxva.api.run import describe, files_of
 from jaxva.book.errors import BookWarning
 from jaxva.book.load import Book, with_simulation
 from jaxva.engine.plan import Plan
@@ -32,8 +31,7 @@ def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inpu
     found = Findings(notes=tuple(dict.fromkeys(plan.resolved.book.notes + plan.resolved.notes))) | found
     info = describe(plan, found)
     if out is not None:
-        contents = {**found.tables, f"{name}.json": json.dumps(info, indent=2, default=str)}
-        write_results(Path(out), contents, plan.resolved.book, inputs)
+        write_results(Path(out), files_of(name, found, info, Path(out)), plan.resolved.book, inputs)
     for message in found.warnings:
         warnings.warn(message, BookWarning, stacklevel=3)
     return Result(found.tables, info)

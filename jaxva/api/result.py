@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxva.engine.saved import SavedRun
+from jaxva.report.plots import plot_exposure, tables_as_html
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,13 @@ class Result:
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.tables]
+
+    def plot(self, name: str = "book", *, level: str | None = None, ax: Any = None) -> Any:
+        """Draw a name's exposure with Matplotlib, and return the axes. A name at several levels is taken at its lowest."""
+        return plot_exposure(self.exposure, name, level, ax)
+
+    def _repr_html_(self) -> str:
+        return tables_as_html(self.tables)
 
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{name}: {len(table):,} rows' for name, table in self.tables.items())})"

@@ -22,6 +22,7 @@ from jaxva.report.calibration import calibration_findings
 from jaxva.report.capital import capital_findings
 from jaxva.report.files import check_folder, write_results
 from jaxva.report.findings import Findings
+from jaxva.report.folder import report_for
 from jaxva.report.margin import margin_findings
 from jaxva.report.tables import run_tables
 from jaxva.report.views import views_findings
@@ -62,12 +63,18 @@ def run(
     info = describe(plan, found) | {"resumed_batches": outcome.resumed, "seconds": seconds}
     if folder and checkpoint:
         with saving(saved, folder):
-            write_results(folder, {**found.tables, "run.json": json.dumps(info, indent=2, default=str)}, book)
+            write_results(folder, files_of("run", found, info, folder), book)
         checkpoint.remove()
     for message in found.warnings:
         if message not in calibration.warnings:  # those were issued when the book was planned
             warnings.warn(message, BookWarning, stacklevel=2)
     return Result(found.tables, info, saved)
+
+
+def files_of(work: str, found: Findings, info: dict[str, Any], out: Path) -> dict[str, Any]:
+    """The tables, what was run, and the report if `out` then holds a run of this book."""
+    record = {f"{work}.json": json.dumps(info, indent=2, default=str)}
+    return {**found.tables, **record, **report_for(out, work, found.tables, info)}
 
 
 def describe(plan: Plan, found: Findings) -> dict[str, Any]:
@@ -88,6 +95,7 @@ def describe(plan: Plan, found: Findings) -> dict[str, Any]:
         "devices": [str(device) for device in jax.devices()],
         "settings": book.settings.document,
         "input_hashes": fingerprints(book),
+        "tables": list(found.tables),
         "notes": list(found.notes),
         "warnings": list(found.warnings),
     }

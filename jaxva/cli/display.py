@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pandas as pd
 from rich import box
@@ -12,6 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxva.engine.driver import Progress
+from jaxva.report.words import readable
+
+HEADLINES = ("npv", "ucva", "dva", "fva", "mva", "kva")
 
 
 @contextmanager
@@ -38,9 +40,3 @@ def show_table(table: pd.DataFrame, title: str = "") -> None:
 def show_lines(lines: Iterable[str]) -> None:
     for line in lines:
         print(line)
-
-
-def readable(cell: Any) -> str:
-    if not isinstance(cell, float):
-        return str(cell)
-    return "" if pd.isna(cell) else f"{cell:,.0f}" if abs(cell) >= 1000 or cell == 0 else f"{cell:.4g}"

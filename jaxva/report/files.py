@@ -60,6 +60,12 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def read_result(path: Path) -> pd.DataFrame:
+    """A table as `write_results` wrote it."""
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], converters={"name": str})
+    return table.assign(name=table.name.str.replace(r"^'(?=[=+\-@\t\r])", "", regex=True)) if "name" in table else table
+
+
 def _write(path: Path, content: pd.DataFrame | str | bytes) -> None:
     if isinstance(content, pd.DataFrame):
         as_text(content).to_csv(path, index=False)

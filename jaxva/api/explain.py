@@ -1,0 +1,61 @@
+"""`explain`: why the metrics differ between two books."""
+
+from pathlib import Path
+
+import jax
+import pandas as pd
+
+from jaxva.api.publish import opened, publish
+from jaxva.api.result import Result
+from jaxva.book.errors import BookError
+from jaxva.book.load import Book, fingerprints, with_simulation
+from jaxva.book.stepping import incomparable, steps_between
+from jaxva.engine.driver import Progress, simulate_plan
+from jaxva.engine.plan import Plan, make_plan
+from jaxva.greeks.gradient import part_of
+from jaxva.report.changes import by_batch, explain_table
+from jaxva.report.findings import Findings
+from jaxva.report.tables import stacked
+
+
+def explain(
+    old: Book | str | Path,
+    new: Book | str | Path,
+    *,
+    paths: int | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The table `explain`: each metric's change from `old` to `new`, in parts that sum to it.
+
+    The parts are `time`, `rates`, `fx`, `credit`, `volatility`, `trades` and `other`, each a full run on top of those
+    before it. All use the paths and seed of `new`, unless these are given.
+    """
+    new = opened(new, paths, seed, out)
+    simulation = new.settings.simulation
+    old = with_simulation(old, paths=simulation.paths, seed=simulation.seed)
+    books, runs, done = {"before": old, **dict(steps_between(old, new))}, {}, {}
+    with jax.enable_x64(True):
+        plan = make_plan(new)
+        for number, (step, book) in enumerate(books.items()):
+            if (key := str(fingerprints(book))) not in done:
+                done[key] = _run(
+                    plan if book is new else _planned(step, book), plan, part_of(progress, number, len(books))
+                )
+            runs[step] = done[key]
+    table = explain_table(runs, [len(blocks) for blocks in plan.sampling.batches])
+    return publish("explain", plan, Findings({"explain": table}), out, old.files)
+
+
+def _planned(step: str, book: Book) -> Plan:
+    try:
+        return make_plan(book)
+    except BookError as error:
+        raise (error if step == "before" else incomparable(step, error)) from None
+
+
+def _run(plan: Plan, last: Plan, progress: Progress | None) -> pd.DataFrame:
+    """On the blocks of the last plan, so that every difference is taken batch by batch on the same random numbers."""
+    outcome = simulate_plan(Plan(plan.resolved, plan.layout, last.sampling._replace(quantile_blocks=1)), progress)
+    return by_batch(plan, stacked([batch.tally._replace(profiles={}) for batch in outcome.batches]))

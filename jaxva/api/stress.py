@@ -1,0 +1,73 @@
+"""`stress`: named scenarios, the worst paths, and the smallest move that causes a loss."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from jaxva.api.publish import listed, opened, publish
+from jaxva.api.result import Result
+from jaxva.book.covariance import read_covariance
+from jaxva.book.errors import BookError
+from jaxva.book.load import Book
+from jaxva.book.scenarios import read_scenarios
+from jaxva.book.table import Source
+from jaxva.engine.driver import Progress
+from jaxva.engine.plan import make_plan
+from jaxva.greeks.moves import moves_of, usual_covariance
+from jaxva.greeks.quotes import BENEFITS
+from jaxva.greeks.smallest_move import smallest_move
+from jaxva.greeks.stress import revalued, scenario_values
+from jaxva.greeks.worst_paths import worst_paths
+from jaxva.report.changes import move_tables, stress_table, worst_tables
+from jaxva.report.findings import Findings
+
+METRICS = ("ucva", "fva")
+_ASSUMED = "No covariance was given, so a move is measured against round ten-day moves of the quotes."
+
+
+def stress(
+    book: Book | str | Path,
+    scenarios: Source | None = None,
+    *,
+    worst: int = 0,
+    loss: float | None = None,
+    metrics: str | Iterable[str] = METRICS,
+    covariance: Source | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Stress tests on the paths of `run`. Each of these adds its tables, which `out` is the folder for.
+
+    `scenarios`, a table of `scenario,quote,shift,scale`, gives `stress`. `worst`, a number of paths, gives
+    `worst_paths` and `worst_drivers`. `loss` gives `smallest_move` and `smallest_loss`: the least move, under
+    `covariance`, by which the bank loses that much on the `metrics`.
+    """
+    weights = {metric: -1.0 if metric in BENEFITS else 1.0 for metric in listed(metrics)}
+    if scenarios is None and not worst and loss is None:
+        raise BookError("There is nothing to stress. Give scenarios, a number of worst paths, or a loss.")
+    if worst < 0 or (loss is not None and not (0 < loss < np.inf and weights)):
+        raise BookError("worst and loss must be positive, and a loss needs a metric.")
+    if covariance is not None and loss is None:
+        raise BookError("covariance measures the move that causes a loss. Give the loss too.")
+    book, found = opened(book, paths, seed, out), Findings()
+    table = None if scenarios is None else read_scenarios(scenarios, book.settings)
+    with jax.enable_x64(True):
+        plan = make_plan(book)
+        if table is not None:
+            values = scenario_values(table, plan)
+            results = dict(zip(values, revalued(plan, np.stack(list(values.values())), progress), strict=True))
+            found |= Findings({"stress": stress_table(plan, results)}, tuple(table.attrs.get("notes", ())))
+        if worst:
+            found |= Findings(worst_tables(plan, worst_paths(plan, worst, progress)))
+        if loss is not None:
+            stated = read_covariance(
+                usual_covariance(plan.resolved) if covariance is None else covariance, book.settings
+            )
+            moves = moves_of(stated, plan.resolved.inputs)
+            tables = move_tables(plan, smallest_move(plan, weights, loss, moves, progress), list(weights), moves.places)
+            found |= Findings(tables, (_ASSUMED,) if covariance is None else ())
+    return publish("stress", plan, found, out, [scenarios, covariance])

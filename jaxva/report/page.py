@@ -1,0 +1,89 @@
+"""report.html: one file that needs no network."""
+
+import json
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from jaxva.report.words import MEANINGS, SCHEMES, readable
+
+_PROFILES = ("epe", "ene", "pfe", "eim", "capital")
+_BY_NAME = ("ucva", "dva", "fca", "fba", "mva", "kva")
+_POINTS = 800_000  # on all netting sets' charts together, which keeps the file under 15 MB
+_ROWS = 5_000  # of counterparties
+
+
+def render(tables: Mapping[str, pd.DataFrame], info: Mapping[str, Any]) -> str:
+    """`tables` are a run's, and may have those of `risk` and `own_credit` too."""
+    assets = resources.files("jaxva.report") / "assets"
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["readable"] = readable
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.from_string((assets / "report.html").read_text("utf-8")).render(
+        info=info,
+        settings=json.dumps(info["settings"], indent=2, default=str)[:20_000],
+        sections=_sections(tables),
+        charts=_charts(tables),
+        style=(assets / "report.css").read_text("utf-8"),
+        script=(assets / "report.js").read_text("utf-8"),
+        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
+
+
+def _of_book(table: pd.DataFrame | None) -> pd.DataFrame | None:
+    return None if table is None else table[table.level == "book"].drop(columns=["level", "name"])
+
+
+def _sections(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame | None]:
+    xva, accounts = tables["xva"], tables["accounts"].set_index("scheme").rename(index=SCHEMES)
+    totals = xva.loc[xva.level == "book", ["metric", "value", "stderr"]]
+    totals.insert(1, "meaning", totals.metric.map(MEANINGS).fillna(""))
+    parties = xva[(xva.level == "counterparty") & xva.metric.isin(_BY_NAME)].pivot(
+        index="name", columns="metric", values="value"
+    )
+    parties = parties[[metric for metric in _BY_NAME if metric in parties]]
+    exposure = tables["exposure"]
+    parties["peak pfe"] = exposure[exposure.level == "counterparty"].groupby("name").pfe.max()
+    return {
+        "adjustments": totals,
+        "accounts": accounts.T.rename(index=lambda entry: entry.replace("_", " ").replace("cet1", "CET1")).reset_index(
+            names="entry"
+        ),
+        "counterparties": parties.nlargest(_ROWS, "ucva").reset_index(names="counterparty"),
+        "capital": _of_book(tables.get("capital")),
+        "risks": tables.get("largest_risks"),
+        "verdict": tables.get("own_credit_verdict"),
+    }
+
+
+def _charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    exposure, funding = tables["exposure"], tables["funding_positions"]
+    book, sets = exposure[exposure.level == "book"], exposure[exposure.level == "netting_set"]
+    columns = [column for column in _PROFILES if column in exposure]
+    dates = book.date.astype(str).to_numpy()
+    kept = slice(None, None, 1 + len(sets) * len(columns) // _POINTS)
+    by_set = {column: sets[column].to_numpy().reshape(-1, len(dates))[:, kept] for column in columns}
+    order = np.argsort(-by_set["epe"].max(axis=1), kind="stable")
+    return {
+        "dates": dates.tolist(),
+        "book": {column: _short(book[column].to_numpy()) for column in columns},
+        "funding": {
+            name: _short(funding[funding.level == "book"][name].to_numpy())
+            for name in ("positive", "negative", "expected")
+        },
+        "setDates": dates[kept].tolist(),
+        "names": sets.name.to_numpy()[:: len(dates)][order].tolist(),
+        "sets": {column: _short(values[order]) for column, values in by_set.items()},
+    }
+
+
+def _short(values: np.ndarray) -> list[Any]:
+    """To whole units, unless that would show on a chart."""
+    values = np.nan_to_num(values)
+    return (np.rint(values).astype(np.int64) if np.abs(values).max() > 1e4 else values.round(6)).tolist()
