@@ -58,7 +58,7 @@ def funding_spreads(today: Today, layout: FinancingLayout) -> dict[str, Float[Ar
         def by_step(daily: Array) -> Float[Array, "date 1"]:
             return steps_of(jnp.pad(jnp.cumsum(daily), (1, 0))[layout.grid][None])
 
-        covered, rate = layout.bonds
+        covered, rate = (jnp.asarray(daily) for daily in layout.bonds)
         forward = -jnp.diff(today.curves.by_asset[0, : len(rate) + 1])
         excess = by_step(rate * years(1) - covered * forward)
         share = by_step(covered) / jnp.maximum(by_step(jnp.ones_like(covered)), 1)

@@ -7,7 +7,6 @@ needs a profile that the run does not keep, and `expected_views` takes the views
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -131,13 +130,13 @@ class ViewsLayout(NamedTuple):
         weights = Weights(
             funding_curves(today, financing), steps_of(credit.hazard[:1])[:, 0], loss[0], loss[financing.name, None]
         )
-        by_set = jax.tree.map(lambda step: step[:, financing.funding, None], (spreads.funding, spreads.lending))
+        borrowing, lending = (step[:, financing.funding, None] for step in (spreads.funding, spreads.lending))
         upfront = total(self.upfront_set, today.curves.present_value(flows) * shared.sizes[flows.trade])
         return Views(
             upfront=jnp.where(financing.grid[:, None] < self.last[None], upfront[None], 0)[..., None],
             weights=weights if self.metrics else None,
             unnetted=self.unnetted and self.unnetted.build(shared),
-            recursion=Recursion(jnp.asarray(self.step), *by_set, self.home) if self.recursive else None,
+            recursion=Recursion(jnp.asarray(self.step), borrowing, lending, self.home) if self.recursive else None,
         )
 
 

@@ -1,6 +1,7 @@
 """Each funding set's position, and its cost of funding, date by date."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from jaxva.report.tables import by_date
 
 
 def funding_positions(
-    resolved: Resolved, levels: Mapping[str, Level], profiles: Mapping[str, np.ndarray], weights: Sequence[int]
+    resolved: Resolved, levels: Mapping[str, Level], profiles: Mapping[str, Any], weights: Sequence[int]
 ) -> pd.DataFrame:
     """Albanese and Andersen (2014): the discounted positions of Figure 3, and eq. 47 and 48 in money a year.
 
