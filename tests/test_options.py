@@ -239,12 +239,13 @@ def test_exercise_enters_the_coupons_that_start_on_or_after_it(result, name, ent
 
 @pytest.mark.slow
 def test_the_compressed_method_agrees_with_the_direct_one(book, result):
-    """Splines cannot quite follow the kink a week before the SOFR swaptions expire."""
+    """Splines cannot quite follow the kink a week before the SOFR swaptions expire, whatever their strike."""
     direct = jaxva.run(book, method="direct")
     for name in TRADES:
         exact = profile(direct, name).epe.to_numpy()
-        share = np.where(profile(direct, name).rename(str).index.str.startswith("2028-06-15"), 2e-3, 1e-3)
-        assert (np.abs(profile(result, name).epe.to_numpy() - exact) <= share * exact.max() + 1).all(), name
+        kink = profile(direct, name).rename(str).index.str.startswith("2028-06-15") & name.startswith(("sofr", "many"))
+        allowed = np.where(kink, 5e-5 * TRADES[name]["notional"], 1e-3 * exact.max() + 1)
+        assert (np.abs(profile(result, name).epe.to_numpy() - exact) <= allowed).all(), name
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,10 @@ class ContinuationLayout(NamedTuple):
 
 
 class Continuation(eqx.Module):
-    """The value of waiting, on the paths that have not exercised. All options share each date's basis."""
+    """The value of waiting, on the paths that have not exercised. All options share each date's basis.
+
+    `weights` are to the holder. Splines can dip below zero near a kink, and a right cannot, so the value is floored.
+    """
 
     rows: int
     asset: Int[Array, ""]
@@ -78,12 +81,14 @@ class Continuation(eqx.Module):
     passed: Int[Array, "date option"]
     whiten: Float[Array, "date factor factor"]
     weights: Float[Array, "date option basis"]
+    position: Float[Array, " option"]
 
     def bind(self, scene: Scene) -> Bound:
         def value(given: Any) -> Float[Array, "row path"]:
             passed, whiten, weights, factors, spot = given
             waiting = weights @ (jnp.exp(spot)[None] * surface(transform(whiten, factors), SPLINES))
-            return jax.ops.segment_sum(waiting * (1 - scene.exercised[passed]), self.row, self.rows)
+            held = self.position[:, None] * (1 - scene.exercised[passed])
+            return jax.ops.segment_sum(held * jnp.maximum(waiting, 0), self.row, self.rows)
 
         factors, spot = scene.paths.factors[self.step][:, self.factor], scene.paths.spot[self.step, self.asset]
         return (self.passed, self.whiten, self.weights, factors, spot), value
@@ -121,6 +126,5 @@ def build_continuation(
 
     fitted = jax.lax.map(jax.checkpoint(regress), jnp.transpose(layout.alive), batch_size=_AT_ONCE)  # pyright: ignore
     weights = jnp.zeros((*layout.passed.shape, fitted.shape[1])).at[layout.alive[0], layout.alive[1]].set(fitted)
-    weights *= position[own.gate[:, 0]][trade][None, :, None]
     indices = (jnp.asarray(column) for column in (own.asset, own.factor, layout.row, step, layout.passed))
-    return Continuation(rows, *indices, frames.whiten, weights)
+    return Continuation(rows, *indices, frames.whiten, weights, position[own.gate[:, 0]][trade])
