@@ -64,9 +64,7 @@ def against_ore():
     theirs = timed_process(
         os.environ.get("ORE_PYTHON", sys.executable), "-c", RUN_ORE, write_inputs(book, dates, paths, SCRATCH / "ore")
     )
-    print(
-        f"  ORE: {theirs.seconds:.1f} s, {theirs.gigabytes:.2f} GB; jaxva cold: {cold.seconds:.1f} s"
-    )
+    print(f"  ORE: {theirs.seconds:.1f} s, {theirs.gigabytes:.2f} GB; jaxva cold: {cold.seconds:.1f} s")
 
     cva = 0.0  # from ORE's exposures by the trapezoid rule, where its own report takes each step's end
     for row in book.market[(book.market.kind == "hazard") & (book.market.name != "BANK")].itertuples():

@@ -104,4 +104,7 @@ def test_a_name_without_quotes_takes_its_proxy_and_its_risk_is_against_the_proxy
     assert any("CEDAR (financials/BBB)" in note for note in result.info["notes"])
     price, quotes = jaxva.pricer(book, paths=256)
     risk = jax.grad(lambda quotes: price(quotes).ucva)(quotes)
-    assert risk["hazard", "financials/BBB"] == pytest.approx(risk["hazard", "ALDER"].item()) and risk["hazard", "ALDER"] > 0
+    assert (
+        risk["hazard", "financials/BBB"] == pytest.approx(risk["hazard", "ALDER"].item())
+        and risk["hazard", "ALDER"] > 0
+    )

@@ -113,8 +113,7 @@ def test_the_treasury_and_the_federal_reserve_agree():
     np.testing.assert_allclose(first.rates, second.rates, atol=1e-9)
     for file in files:
         shocks, notes = shocks_of({"USD": file})
-        print(notes)
-        assert np.abs(shocks.rates).max() < 0.05
+        assert np.abs(shocks.rates).max() < 0.05 and "in per cent" in notes
         with pytest.raises(BookError, match="0% on 2008-12-"):
             shocks_of({"USD": file}, shocks="relative")
 

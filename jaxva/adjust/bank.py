@@ -11,11 +11,10 @@ from jaxva.simulate.intensity import Survival
 
 
 class Spreads(NamedTuple):
-    """Integrals over the step after each date: by funding set, and the bank's own."""
+    """Integrals over the step after each date: of each funding set's spreads, and of the bank's."""
 
     funding: Float[Array, "date funding"]
     lending: Float[Array, "date funding"]
-    own_funding: Float[Array, "date 1"]
     expected_loss: Float[Array, "date 1"]
     liquidity: Float[Array, "date 1"] | None
     loss_given_default: Float[Array, ""]
@@ -44,7 +43,6 @@ def build_spreads(credit: Credit) -> Spreads:
     return Spreads(
         funding=steps_of(credit.funding[1:]),
         lending=steps_of(credit.lending[1:]),
-        own_funding=steps_of(credit.funding[:1]),
         expected_loss=loss * steps_of(credit.hazard[:1]),
         liquidity=None if credit.liquidity is None else steps_of(credit.liquidity),
         loss_given_default=loss,

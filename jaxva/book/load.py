@@ -112,6 +112,8 @@ def fingerprints(book: Book) -> dict[str, str]:
     hashes = {"settings": hashlib.sha256(repr(_ordered(meant)).encode()).hexdigest()}
     if book.settings.margin is not None:
         hashes["histories"] = book.settings.margin.fingerprint
+    if book.settings.views and (bonds := book.settings.views.issued_bonds):
+        hashes["issued_bonds"] = hashlib.sha256(bonds.read_bytes()).hexdigest()
     for name in TABLES:
         table = getattr(book, name).drop(columns=["source", "line"])
         tenors = {column: _lengths(table[column]) for column in _TENORS if column in table}

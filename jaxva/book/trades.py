@@ -117,7 +117,7 @@ def _check_terms(table: pd.DataFrame, settings: Settings, faults: Faults) -> Non
     last = pd.to_datetime(table.expiry.str[-10:], format="%Y-%m-%d", errors="coerce")
     faults.rows(
         table,
-        (table.settlement == "physical") & (last < settings.today) & (table.end > settings.today),
+        (table.option != "") & (last < settings.today) & ~(table.end <= settings.today),
         lambda r: f"expiry {r.expiry[-10:]} is before today. Remove it, or book what it became.",
     )
     faults.rows(table, (table.type == "ndf") & (last > table.end), "expiry, the fixing date, must not be after end.")

@@ -1,4 +1,4 @@
-"""Compiling the stages of the pure function for the host's own calls."""
+"""Compiling the stages of the pure function for the host's own calls, without changing any global setting."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,22 +7,26 @@ from typing import Any
 import equinox as eqx
 import jax
 
-# The widest vectors that the processor has, without changing any global setting.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # in half the time, at the price of slower scatters
 
 
 @cache
-def _options() -> dict[str, Any]:
+def _options(repeated: bool) -> dict[str, Any]:
+    options = _WIDE_VECTORS | ({} if repeated else _QUICK_TO_COMPILE)
     if jax.default_backend() != "cpu":
         return {}
     try:
-        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS).lower().compile()  # pyright: ignore[reportArgumentType]
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()  # pyright: ignore[reportArgumentType]
     except RuntimeError:  # a version of XLA that does not know them
         return {}
-    return _CPU_OPTIONS
+    return options
 
 
 @cache
-def compiled(function: Callable[..., Any]) -> Any:
-    """`function` under `jit`, with whatever is not an array held static. Not for use inside another `jit`."""
-    return eqx.filter_jit(function, compiler_options=_options())  # pyright: ignore[reportCallIssue]
+def compiled(function: Callable[..., Any], repeated: bool = False) -> Any:
+    """`function` under `jit`, with whatever is not an array held static. Not for use inside another `jit`.
+
+    `repeated` says that it will run for every block, and so is worth compiling with care.
+    """
+    return eqx.filter_jit(function, compiler_options=_options(repeated))  # pyright: ignore[reportCallIssue]

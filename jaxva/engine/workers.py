@@ -20,7 +20,7 @@ class Workers:
 
     def __init__(self, function: Callable[..., Any], *shared: Any) -> None:
         arrays, rest = eqx.partition(shared, eqx.is_array)
-        self.function = compiled(function)
+        self.function = compiled(function, repeated=True)
         self.copies = [eqx.combine(jax.device_put(arrays, device), rest) for device in jax.local_devices()]
         self.executables = [self.function.lower(*copy, np.uint32(0)).compile() for copy in self.copies]
 

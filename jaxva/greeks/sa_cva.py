@@ -15,7 +15,6 @@ import pandas as pd
 from jaxtyping import Array, Float, Int
 
 from jaxva.book.capital import INDEX, SECTORS, Underlying
-from jaxva.book.tenors import resolve
 from jaxva.engine.capital import CapitalLayout
 from jaxva.engine.compiler import compiled
 from jaxva.engine.plan import Layout, Plan
@@ -23,12 +22,11 @@ from jaxva.engine.prepare import Prepared, prepare, share
 from jaxva.engine.resolved import Resolved
 from jaxva.engine.today import Today
 from jaxva.greeks.gradient import Backward
-from jaxva.greeks.spreads import SPREAD_TENORS, intensity_pieces, spread_conversions
+from jaxva.greeks.spreads import RATE_TENORS, SPREAD_TENORS, intensity_pieces, rate_falls, spread_conversions
 from jaxva.market.credit import time_spent
 from jaxva.products.drivers import moving_drivers
 from jaxva.products.instruments import Pillars
 
-RATE_TENORS = ("1Y", "2Y", "5Y", "10Y", "30Y")  # MAR50.56
 PARALLEL = "parallel"
 FACTOR = ["risk_class", "measure", "bucket", "name", "tenor", "risk_weight", "group", "quality"]
 # The sovereigns and local government share the first bucket, MAR50.63.
@@ -65,10 +63,6 @@ class Sensitivities(NamedTuple):
 
 def _reach(resolved: Resolved) -> Reach:
     universe, settings = resolved.universe, resolved.book.settings
-    day = np.arange(resolved.today.curves.by_index.shape[1])
-    knots = np.append(0, universe.days([resolve(tenor, universe.today) for tenor in RATE_TENORS]))
-    years = np.array([np.interp(day, knots, knots * own) for own in np.eye(len(knots))[1:]]) / 365
-    years[-1] = np.where(day > knots[-1], day / 365, years[-1])
     owner = {name: currency for currency, name in settings.discounting.items()}
     owner |= {name: index.currency for name, index in settings.indices.items()}
     currencies, assets = universe.currencies, universe.assets
@@ -78,7 +72,7 @@ def _reach(resolved: Resolved) -> Reach:
         for name, _ in moving_drivers(resolved.book, universe)
     ]
     return Reach(
-        years=years,
+        years=rate_falls(resolved, resolved.today.curves.by_index.shape[1]),
         curves=np.array([[owner.get(curve) == own for own in currencies] for curve in universe.curves], float),
         spots=np.array([[b in (a, universe.underlyings.get(a)) for b in assets] for a in assets], float),
         drivers=np.array(drivers, float),
@@ -142,8 +136,10 @@ def regulatory_sensitivities(plan: Plan, counterparties: pd.DataFrame, hedges: p
     # The last of each array's final axis is the hedges', and the others are the batches'.
     shifts = jax.tree.map(lambda *each: np.stack(each, axis=-1), *batches, held)
 
-    to_spreads, protection = spread_conversions(resolved, hedges)
+    to_spreads, drifts, protection = spread_conversions(resolved, hedges)
     spreads = np.einsum("npb,npt->ntb", shifts.intensity, to_spreads)[1:]
+    # A shift of the rates leaves the spreads as they are, and not the intensities.
+    shifts.rates[0] -= np.einsum("ntb,ntr->rb", spreads, drifts[1:])
     bought = np.pad(protection[..., None], ((0, 0), (0, 0), (len(batches), 0)))
     rules = resolved.book.settings.capital.rules["sa_cva"]
     rows = [

@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from jaxva.book.capital import OTHER_BUCKET
 from jaxva.book.rules import Rules
-from jaxva.greeks.sa_cva import RATE_TENORS
+from jaxva.greeks.spreads import RATE_TENORS
 
 _INDEX_BUCKET = "8"
 

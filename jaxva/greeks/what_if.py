@@ -81,7 +81,7 @@ class Trial:
 
     def samples(self, progress: Progress | None = None) -> pd.DataFrame:
         prepared = compiled(prepare)(self.plan.resolved.today, self.sizes, self.plan.layout)
-        price = compiled(price_block)
+        price = compiled(price_block, repeated=True)
         units, pooled, profiles = self._simulate(prepared, partial(price, prepared, self.pools, self.layout), progress)
         if _CASH not in units:
             resolved = self.plan.resolved
@@ -95,7 +95,7 @@ class Trial:
     ) -> tuple[pd.DataFrame, ...]:
         """The samples with the trades at these `sizes`, and their derivatives as the sizes move `along`."""
         prepared, tangent = compiled(_prepare_along)(self.plan.resolved.today, sizes, along, self.plan.layout)
-        slope = compiled(slope_block)
+        slope = compiled(slope_block, repeated=True)
         found = self._simulate(prepared, partial(slope, tangent, prepared, self.pools, self.layout), None)
         return tuple(self._table(units, pooled) for units, pooled, _ in found)
 
@@ -135,7 +135,7 @@ class Trial:
         if self.standing is None:
             return None
         if number not in self.standing.values:
-            self.standing.values[number] = compiled(standing_block)(self.standing.prepared, paths)
+            self.standing.values[number] = compiled(standing_block, repeated=True)(self.standing.prepared, paths)
         return self.standing.values[number]
 
     def _table(self, by_unit: dict[str, Any], by_pool: dict[str, Any]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxva.products.arrays import NONE
 
-BLACK, SWAPTION, BERMUDAN = range(3)
+BLACK, SWAPTION, BERMUDAN, SCRIPTED = range(4)  # the last is a user's payoff: one gate, with no flows
 
 
 class Flows(NamedTuple):

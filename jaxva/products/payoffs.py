@@ -13,12 +13,10 @@ from jaxva.book.script import Request, Script
 from jaxva.book.tenors import parse_tenor
 from jaxva.products.arrays import join, take
 from jaxva.products.calendars import advance
-from jaxva.products.flows import BERMUDAN, NO_FLOWS, Flows, Gates, make_flows, make_gates
+from jaxva.products.flows import NO_FLOWS, SCRIPTED, Flows, Gates, make_flows, make_gates
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import direction, swap_legs
 from jaxva.products.universe import Universe
-
-SCRIPTED = BERMUDAN + 1  # the style of a payoff's one gate, which has no flows and gives it a row and a position
 
 
 class Scripted(NamedTuple):
