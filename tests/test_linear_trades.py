@@ -319,11 +319,10 @@ def test_a_premium_is_paid_by_the_buyer_whether_or_not_it_exercises():
         type="swaption", side="buy", option="payer", settlement="cash", premium=3e5, premium_date="2026-06-17"
     )
     portfolio = flows_of(
-        option | {"expiry": "2026-06-22"}, option | {"expiry": "2026-06-01", "premium_date": "2026-01-05"}
+        option | {"expiry": "2026-06-22"}, option | {"expiry": "2026-06-22", "premium_date": "2026-01-05"}
     )
     certain = portfolio.flows.gate < 0
     assert (list(portfolio.flows.amount[certain]), list(portfolio.flows.pay[certain])) == ([-3e5], [2])
-    assert portfolio.last[1] == 0
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> Terms:
         stated=jnp.asarray(layout.collateral >= 0)[:, None],
         last=jnp.asarray(layout.last)[:, None],
         mta=column(layout.mta),
-        independent=sum(independent[1:], independent[0]) if independent else None,
+        independent=jnp.asarray(sum(independent[1:], independent[0])) if independent else None,
         haircut=column(layout.haircut),
         ban=None if layout.ban is None else jnp.asarray(layout.ban)[:, None],
     )

@@ -1,6 +1,7 @@
 """Losses on default: one date's share of each integral. Equations are those of Albanese and Andersen (2014)."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxva.adjust.bank import Bank
@@ -14,7 +15,7 @@ def credit_adjustments(
     counterparty: Survival,
     loss_given_default: Float[Array, " set"],
     bank: Bank,
-    replacement: Bool[Array, " set"],
+    replacement: Bool[Array | np.ndarray, " set"],
 ) -> dict[str, Float[Array, " set"]]:
     """`owed` is D·U⁺ and `owing` is D·U⁻, with D the stochastic discount factor.
 

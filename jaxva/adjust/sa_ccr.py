@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxva.adjust.sums import positive
@@ -14,12 +15,12 @@ _INSTANT = 1e-6  # years
 
 
 def option_delta(
-    call: Float[Array, " option"],
-    price: Float[Array, " option"],
-    strike: Float[Array, " option"],
-    expiry: Float[Array, " option"],
-    volatility: Float[Array, " option"],
-    on_rates: Bool[Array, " option"],
+    call: Float[Array | np.ndarray, " option"],
+    price: Float[Array | np.ndarray, " option"],
+    strike: Float[Array | np.ndarray, " option"],
+    expiry: Float[Array | np.ndarray, " option"],
+    volatility: Float[Array | np.ndarray, " option"],
+    on_rates: Bool[Array | np.ndarray, " option"],
     constants: Constants,
 ) -> Float[Array, " option"]:
     """The buyer's supervisory delta, ω Φ(ω (ln((P + λ) / (K + λ)) + σ² T / 2) / (σ √T)), with ω = `call` = ±1.
@@ -28,7 +29,7 @@ def option_delta(
     """
     shift = jnp.where(on_rates, positive(constants.lowest_rate - jnp.minimum(price, strike)), 0)
     deviation = jnp.maximum(volatility * jnp.sqrt(expiry), _INSTANT)
-    return call * normal_cdf(call * (jnp.log((price + shift) / (strike + shift)) / deviation + deviation / 2))
+    return normal_cdf((jnp.log((price + shift) / (strike + shift)) / deviation + deviation / 2) * call) * call
 
 
 def life_share(start: Any, end: Any, since: Any, until: Any, time: Any) -> Float[Array, " position"]:

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
 from jaxva.book.errors import BookError, suggest
@@ -18,10 +19,13 @@ from jaxva.engine.levels import levels_of
 from jaxva.engine.plan import Layout, make_plan
 from jaxva.engine.prepare import prepare
 from jaxva.engine.today import build_today
+from jaxva.greeks.hessian import with_differenced_hessian
+from jaxva.greeks.quotes import bumps
 from jaxva.products.inputs import LABELS
 from jaxva.simulate.sobol import sobol_points
 
 Label = tuple[str, ...]
+_SIZE_BUMP = 0.05
 
 
 class Quotes(eqx.Module):
@@ -87,9 +91,16 @@ def pricer(
         lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, (plan.layout, sobol_points(sampling.size))
     )
 
+    by_block = eqx.Partial(_by_block, *arrays, jnp.uint32(sampling.seed), sampling.blocks, len(plan.values))
+    shapes = jax.eval_shape(by_block, np.concatenate([plan.values, plan.sizes]))
+    _, unravel = ravel_pytree(jax.tree.map(lambda own: np.zeros(own.shape), shapes))
+    steps = np.concatenate([bumps(plan.resolved), np.full(len(plan.sizes), _SIZE_BUMP)])
+    function = with_differenced_hessian(eqx.Partial(_flat, by_block), jnp.asarray(steps))
+
     def price(quotes: Quotes) -> Prices:
         _need_double_precision()
-        units, funding = _by_block(quotes.values, quotes.sizes, *arrays, jnp.uint32(sampling.seed), sampling.blocks)
+        inputs = jnp.concatenate([quotes.values, quotes.sizes])
+        units, funding = unravel(function(inputs))
 
         def at(members: Any, metrics: Mapping[str, Array], names: int) -> dict[str, Array]:
             return {key: jax.ops.segment_sum(values.mean(axis=0), members, names) for key, values in metrics.items()}
@@ -109,14 +120,19 @@ def pricer(
 
 
 @eqx.filter_jit
-def _by_block(values: Array, sizes: Array, layout: Layout, points: Array, seed: Array, blocks: int) -> Any:
-    prepared = prepare(build_today(values, layout.market), sizes, layout)
+def _by_block(layout: Layout, points: Array, seed: Array, blocks: int, quotes: int, inputs: Array) -> Any:
+    """`inputs` holds the values of this many quotes, and then the trades' sizes."""
+    prepared = prepare(build_today(inputs[:quotes], layout.market), inputs[quotes:], layout)
 
     def metrics(block: Array) -> Any:
         tally, _ = numbered_block(prepared, points, seed, block)
         return tally.units, tally.funding
 
     return jax.lax.map(jax.checkpoint(metrics, prevent_cse=False), jnp.arange(blocks))  # pyright: ignore
+
+
+def _flat(by_block: Callable[[Array], Any], inputs: Array) -> Array:
+    return jnp.concatenate([own.ravel() for own in jax.tree.leaves(by_block(inputs))]).astype(inputs.dtype)
 
 
 def _need_double_precision() -> None:

@@ -35,7 +35,7 @@ class Result:
         return [*super().__dir__(), *self.tables]
 
     def plot(self, name: str = "book", *, level: str | None = None, ax: Any = None) -> Any:
-        """Draw a name's exposure with Matplotlib, and return the axes. A name at several levels is taken at its lowest."""
+        """Matplotlib axes with a name's exposure. A name at several levels is taken at its lowest."""
         return plot_exposure(self.exposure, name, level, ax)
 
     def _repr_html_(self) -> str:

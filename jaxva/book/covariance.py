@@ -1,5 +1,7 @@
 """How the quotes move together, as a table of standard deviations and correlations."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,8 +22,9 @@ def read_covariance(source: Source, settings: Settings) -> pd.DataFrame:
 
     A DataFrame with the same quotes down and across is a covariance matrix.
     """
-    if isinstance(source, pd.DataFrame) and len(source) and source.index.equals(source.columns):
-        source = _from_matrix(source)
+    matrix: Any = source
+    if isinstance(source, pd.DataFrame) and len(matrix) and matrix.index.equals(matrix.columns):
+        source = _from_matrix(matrix)
     faults = Faults()
     table = read_table(source, COVARIANCE, settings, faults)
     single = (table.quote2 == "") & table.deviation.notna() & table.correlation.isna()

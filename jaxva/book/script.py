@@ -153,7 +153,8 @@ def trace(function: Callable[[Path], Any], today: np.datetime64) -> Script:
         ) from None
     text = f"{program}{found['terms']}".encode() + b"".join(np.asarray(c).tobytes() for c in program.consts)
     digest = hashlib.sha256(text).hexdigest()
-    script = Script(digest, *found["terms"], lambda seen: Amounts(*jaxpr_as_fun(program)(seen)))
+    requests, payments, chances = found["terms"]
+    script = Script(digest, requests, payments, chances, lambda seen: Amounts(*jaxpr_as_fun(program)(seen)))
     if script.seen.max(initial=0) > script.last:
         raise BookError(
             f"it observes {today + script.seen.max()}, after its last payment. Pay later, or observe sooner."

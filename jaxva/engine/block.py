@@ -75,7 +75,7 @@ def run_block(prepared: Prepared, numbers: Stream, paths: Paths | None = None) -
         by_set = jax.tree.map(
             lambda values: total(structure.agreement_set, values), (value, balance, exposure, position, jump, earned)
         )
-        moment, metrics, profiles = Moment(discount, *by_set[:3], survival, bank, None, *by_set[3:]), {}, {}
+        moment, metrics, profiles = Moment._make((discount, *by_set[:3], survival, bank, None, *by_set[3:])), {}, {}
         for (_, read), own in zip(overlays, extras, strict=True):
             moment, more, lines = read(own, moment)
             metrics, profiles = metrics | more, profiles | lines

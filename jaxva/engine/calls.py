@@ -65,7 +65,8 @@ class Cohort(eqx.Module):
                 number, own, scale = slot
                 value = gathered(value_of(own), self.jump_agreement, scale)  # pyright: ignore[reportOptionalCall]
                 wanted = called_for(terms, value, calls.day[number], stress)
-                return (call(held, wanted, calls.day[number], calls.live[number], rate(number))[0],) * 2
+                held, _ = call(held, wanted, calls.day[number], calls.live[number], rate(number))
+                return held, held
 
             wanted = called_for(terms, value, day, stress)
             history = jnp.where((day == 0) & ~terms.stated[None], wanted.balance[None], history)

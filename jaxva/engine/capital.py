@@ -128,11 +128,11 @@ class CapitalLayout(NamedTuple):
             linear = jnp.zeros((2, len(now.value), len(curves.spot)))
             linear = linear.at[:, hedging.owner, self.asset].add(add_ons.T, mode="drop")
             weight = sets.default_weight + self.cva_scale * cva_rate(sets, shared.sizes, curves.spot, time)
-            return linear, cells[self.mixed.cell], self.ratio * weight
+            return linear, cells[self.mixed.cell], jnp.multiply(self.ratio, weight)
 
         times = years(self.grid)
         weights = jax.lax.map(jax.checkpoint(on, prevent_cse=False), times)  # pyright: ignore
-        cost = self.cost * trapezoid(jnp.diff(times, append=times[-1:]))
+        cost = trapezoid(jnp.diff(times, append=times[-1:])) * self.cost
         return Projection(
             dated=Dated(*weights, cost=cost, day=jnp.asarray(self.grid)),
             step=jnp.asarray(self.step),

@@ -35,7 +35,7 @@ class MarketRisk(NamedTuple):
         self, measure: Float[Array, "group path"], cost: Array, moment: Moment
     ) -> dict[str, Float[Array, " funding"]]:
         capital, nothing = self.scale * moment.discount * positive(measure), jnp.zeros(self.funding_sets, measure.dtype)
-        found = {METRIC: cost * expect(capital, moment.bank.alive), PROFILE: capital.mean(axis=1)}
+        found = {METRIC: cost * expect(jnp.asarray(capital), moment.bank.alive), PROFILE: capital.mean(axis=1)}
         return {name: nothing.at[self.trade].set(values) for name, values in found.items()}
 
 

@@ -60,7 +60,7 @@ def resolve(
     The simulation stops on `days` too. `names` stands in for the book's credit names and curves, and may hold more.
     """
     universe, inputs, faults = survey(book), Inputs(book.market), Faults()
-    names = names or faults.attempt(credit_curves, book) or {}
+    names = dict(names or faults.attempt(credit_curves, book) or {})
     model: Any = names and faults.attempt(lay_out_model, book, universe, list(names), inputs)
     portfolio = faults.attempt(resolve_trades, book, universe)
     faults.raise_any()

@@ -160,4 +160,4 @@ def cva_rate(layout: SetsLayout, sizes: Array, spot: Array, time: Any) -> Float[
         jnp.stack([weight * (own.maturity - time), weight], axis=1), own.owner, len(layout.cva_weight)
     )
     maturity = jnp.maximum(sums[:, 0] / jnp.where(sums[:, 1] > 0, sums[:, 1], 1), layout.shortest_maturity)
-    return layout.cva_weight * discounted_maturity(maturity, layout.discount_rate)
+    return discounted_maturity(maturity, layout.discount_rate) * layout.cva_weight

@@ -66,7 +66,7 @@ def _protection_value(swaps: Protection, today: Today, layout: Layout) -> Float[
     """notional · ((1 - R) · protection - coupon · annuity), by the legs that the curves were built with."""
     credit, discount = layout.market.credit, jnp.exp(today.curves.by_asset[0])
 
-    def legs(which: Array, curve: Array) -> Any:
+    def legs(which: Array, curve: Array | np.ndarray) -> Any:
         pillars = jax.tree.map(lambda rows: rows[curve], credit.pillars)
         return cds_legs(swaps.contracts, which, pillars, today.credit.intensity[curve], discount)
 

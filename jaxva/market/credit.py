@@ -5,6 +5,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.market.numerics import pick, solve, years
@@ -27,7 +28,7 @@ class Credit(eqx.Module):
     misfit: Float[Array, "quoted pillar"]
 
 
-def time_spent(pillars: Pillars, day: Int[Array, "*at"]) -> Float[Array, "*at pillar"]:
+def time_spent(pillars: Pillars, day: Int[Array | np.ndarray, "*at"]) -> Float[Array, "*at pillar"]:
     """For one curve: the years up to `day` under each pillar's rate, the last of which holds for ever."""
     real = pillars.place >= 0
     start = jnp.pad(pillars.day[:-1], (1, 0))
@@ -61,7 +62,7 @@ def build_credit(
 ) -> Credit:
     intensity = pick(values, layout.pillars.place)
 
-    def bootstrap(pillars: Pillars, which: Array, spread: Array, recovery: Array) -> tuple[Array, Array]:
+    def bootstrap(pillars: Pillars, which: Array | np.ndarray, spread: Array, recovery: Array) -> tuple[Array, Array]:
         def residual(rates: Float[Array, " pillar"]) -> Float[Array, " pillar"]:
             protection, annuity = cds_legs(layout.contracts, which, pillars, rates, discount)
             return jnp.where(pillars.place >= 0, (1 - recovery) * protection - spread * annuity, rates)

@@ -28,8 +28,8 @@ class Curves(eqx.Module):
         rolled = self.by_asset[flows.account, flows.pay] - self.by_asset[flows.account, flows.maturity]
         growth = self.by_index[flows.curve, flows.start] - self.by_index[flows.curve, flows.end]
         return (
-            flows.amount
-            * self.spot[flows.asset]
+            self.spot[flows.asset]
+            * flows.amount
             * jnp.exp(self.by_asset[flows.asset, flows.maturity] + rolled + growth)
         )
 

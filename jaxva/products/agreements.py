@@ -1,7 +1,7 @@
 """Who nets, posts and funds with whom: netting_sets.csv as arrays."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -126,7 +126,9 @@ def arrange(book: Book, names: list[str]) -> Agreements:
 def lay_out_terms(rows: pd.DataFrame, book: Book, universe: Universe, inputs: Inputs) -> TermsLayout:
     """The terms of one cohort's rows, which have the column `last`: the day of each one's last payment."""
     places = {column: _places(rows, column, inputs) for column in (*AMOUNTS, "collateral", "haircut")}
-    optional = {name: own if (own != NONE).any() else None for name, own in places.items()}
+    terms: dict[str, Any] = {name: own if (own != NONE).any() else None for name, own in places.items()}
+    terms |= {name: places[name] for name in (*AMOUNTS[:2], "collateral")}
+    terms["mta"] = places["mta"] if (rows.mta > 0).any() else None
     currency = universe.asset(rows.collateral_currency.replace("", universe.currencies[0]))
     bank = book.settings.bank_rating
     ban = [
@@ -134,8 +136,7 @@ def lay_out_terms(rows: pd.DataFrame, book: Book, universe: Universe, inputs: In
         for row in rows.itertuples()
     ]
     return TermsLayout(
-        **(optional | {name: places[name] for name in (*AMOUNTS[:2], "collateral")} | {"mta": None})
-        | ({"mta": places["mta"]} if (rows.mta > 0).any() else {}),
+        **terms,
         last=rows["last"].to_numpy(),
         currency=currency if currency.any() else None,
         ban=np.array(ban) if min(ban) < NEVER else None,

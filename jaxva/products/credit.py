@@ -131,7 +131,7 @@ def cds_maturity(tenor: str, today: np.datetime64) -> np.datetime64:
         return np.datetime64(tenor, "D")
     anchor = _last_twentieth(today)
     rolled = anchor.astype("datetime64[M]").astype(int) % 6 == 2
-    return np.datetime64(length.after(add_months(anchor, 3 if rolled else 0)), "D")
+    return np.datetime64(str(length.after(add_months(anchor, 3 if rolled else 0))), "D")
 
 
 def cds_contracts(maturities: Dates, universe: Universe) -> Contracts:
@@ -140,7 +140,7 @@ def cds_contracts(maturities: Dates, universe: Universe) -> Contracts:
     first = _last_twentieth(today)
     if adjust(first, "Weekends", "following") > today:
         first = add_months(first, -3)
-    count = int((maturities.max(initial=today) - first).astype(int)) // 89 + 2
+    count = int((np.append(maturities, today).max() - first).astype(int)) // 89 + 2
     rolls = add_months(first, 3 * np.arange(count))
     last = maturities[:, None]
     edges = np.where(rolls < last, adjust(rolls, "Weekends", "following"), last)

@@ -125,7 +125,7 @@ def spot_starting(quotes: pd.DataFrame, book: Book) -> pd.DataFrame:
         end = np.datetime64(quote.date, "D") if tenor is None else tenor.after(start)
         rolls = bool(tenor and tenor.months and quote.kind != "swap" and ends_its_month(start, index.calendar))
         end = month_end(end) if rolls else end if tenor and tenor.months else adjust(end, index.calendar, "following")
-        rows.append((index.currency, quote.name, start[()], end[()], rolls))
+        rows.append((index.currency, quote.name, np.asarray(start)[()], np.asarray(end)[()], rolls))
     swaps = pd.DataFrame(rows, quotes.index, ["currency", "index", "start", "end", "rolls"])
     blanks = {name: cell.blank for name, cell in TRADES.columns.items() if name not in swaps}
     return swaps.assign(**blanks).assign(notional=1.0, rate=1.0, source=quotes.source, line=quotes.line)

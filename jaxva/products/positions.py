@@ -110,7 +110,11 @@ def lay_out_hedging(table: pd.DataFrame, rules: Rules) -> Hedging:
     )
     return Hedging(
         positions=positions,
-        cells=Cells(*(np.repeat(factors[name].to_numpy(int), width) for name in ("hedging_set", "asset")), correlation),
+        cells=Cells(
+            np.repeat(factors.hedging_set.to_numpy(int), width),
+            np.repeat(factors.asset.to_numpy(int), width),
+            correlation,
+        ),
         owner=sets.owner.to_numpy(int),
         asset_class=pd.Index(CLASSES).get_indexer(sets.asset_class),
         constants=Constants(

@@ -32,7 +32,9 @@ def design_shocks(series: Float[np.ndarray, "series shock"], points: int) -> Int
 
 
 def design_states(
-    mean: Float[Array, " state"], covariance: Float[Array, "state state"], normals: Float[Array, "state point"]
+    mean: Float[Array, " state"],
+    covariance: Float[Array, "state state"],
+    normals: Float[Array | np.ndarray, "state point"],
 ) -> Float[Array, "state point"]:
     """Where to fit. That is a choice and no part of the value, so it carries no derivative."""
     mean, covariance = jax.lax.stop_gradient((mean, covariance))

@@ -23,7 +23,7 @@ def tail_weights(measure: str, confidence: float, shocks: int) -> Float[np.ndarr
     return np.minimum(share - np.arange(np.ceil(share)), 1) / share
 
 
-def tail(losses: Float[Array, "shock path"], weights: Float[Array, " rank"]) -> Float[Array, " path"]:
+def tail(losses: Float[Array, "shock path"], weights: Float[Array | np.ndarray, " rank"]) -> Float[Array, " path"]:
     """Σ weights[k] · (the k-th largest loss).
 
     Each pass finds the largest loss below the last one, and shares the weights of its ranks among those that tie for

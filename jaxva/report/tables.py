@@ -59,7 +59,7 @@ def run_tables(plan: Plan, outcome: Outcome) -> dict[str, pd.DataFrame]:
     levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.grid
     batches = stacked([batch.tally for batch in outcome.batches])
     profiles = {name: np.average(values, axis=0, weights=weights) for name, values in batches.profiles.items()}
-    pfe = np.mean([batch.pfe for batch in outcome.batches], axis=0)
+    pfe = np.mean([np.asarray(batch.pfe) for batch in outcome.batches], axis=0)
     exposure = [
         by_date(
             key,

@@ -107,12 +107,13 @@ def survival_steps(
     noise, (_, count), paths = intensity.noise, intensity.hazard.shape, normals.shape[2]
     zero = jnp.zeros((count, 1 if noise is None else paths), intensity.hazard.dtype)
 
-    def advance(alive: Array, before: Array, hazard: Array, multiple: Array, stress: Array) -> tuple[Any, Survival]:
+    def advance(state: Any, hazard: Array, multiple: Array, stress: Array) -> tuple[Any, Survival]:
+        alive, before = state
         after = -alive * jnp.expm1(-hazard[:, None] * multiple)
         return (alive - after, after), Survival(alive, (before + after) / 2, stress, multiple)
 
     if noise is None:
-        return (zero + 1, zero), intensity.hazard, lambda state, hazard: advance(*state, hazard, zero + 1, zero)
+        return (zero + 1, zero), intensity.hazard, lambda state, hazard: advance(state, hazard, zero + 1, zero)
 
     shuffled = normals[:, -1, jnp.argsort(numbers.hashed(jnp.arange(paths) + 2**31))]
     pool = jnp.concatenate([shuffled, shuffled, -shuffled, -shuffled], axis=1)
@@ -126,7 +127,7 @@ def survival_steps(
             shock += noise.own[:, None] * jax.vmap(lambda start: jax.lax.dynamic_slice(pool, (start,), (paths,)))(shift)
         moved = decay[:, None] * z + scale[:, None] * shock
         survival, now = advance(
-            *survival, hazard, jnp.exp(jnp.minimum(moved + level[:, None], 50)), z + level_now[:, None]
+            survival, hazard, jnp.exp(jnp.minimum(moved + level[:, None], 50)), z + level_now[:, None]
         )
         return (moved, *survival), now
 

@@ -130,7 +130,7 @@ class Paths(eqx.Module):
             jnp.asarray(weight, values.dtype).reshape(-1, *(1,) * (values.ndim - 1)) * values
             for weight, values in zip(weights, series, strict=True)
         ]
-        return sum(terms[1:], terms[0])
+        return jnp.asarray(sum(terms[1:], terms[0]))
 
 
 def simulate(dynamics: Dynamics, bridge: Bridge, numbers: Stream, spare_drivers: int = 0) -> Paths:

@@ -97,7 +97,7 @@ def stream(points: UInt32[Array, "dimension path"], seed: Any, block: Any) -> St
 
 def bridged_normals(numbers: Stream, bridge: Bridge, steps: int, drivers: int) -> Float[Array, "step driver path"]:
     normals = numbers.normals(bridge.rank[..., None] * drivers + np.arange(drivers)[None, None])
-    mixed = bridge.weight @ normals.reshape(*bridge.rank.shape, -1).astype(bridge.weight.dtype)
+    mixed = jnp.asarray(bridge.weight) @ normals.reshape(*bridge.rank.shape, -1).astype(bridge.weight.dtype)
     return mixed.reshape(-1, drivers, normals.shape[-1])[:steps]
 
 

@@ -127,7 +127,7 @@ def fit_bermudans(
     swaps, reversion, day = layout.swaps, model.mean_reversion[layout.factor], jnp.ravel(layout.day)
     spread = jnp.broadcast_to(spread, (len(reversion),) * 2)
 
-    def padded(values: Float[Array, "gate node"]) -> Float[Array, "stop node"]:
+    def padded(values: Float[Array | np.ndarray, "gate node"]) -> Float[Array, "stop node"]:
         return jnp.zeros((len(day), values.shape[1])).at[layout.place].set(values)
 
     variance = own_variance(covariance.on(model, day), layout.factor)

@@ -38,7 +38,7 @@ class Stopping(eqx.Module):
             self.boundary, jax.vmap(partial(surface, count=SPLINES))(states), self.width.ravel()
         )
         by_date = (1 - taken).reshape(*self.width.shape, -1).swapaxes(0, 1)
-        _, left = jax.lax.scan(lambda left, kept: (left * kept,) * 2, jnp.ones_like(by_date[0]), by_date)
+        _, left = jax.lax.scan(lambda left, kept: (left * kept, left * kept), jnp.ones_like(by_date[0]), by_date)
         return 1 - left.swapaxes(0, 1).reshape(taken.shape)[self.place]
 
 
@@ -126,5 +126,5 @@ def build_continuation(
 
     fitted = jax.lax.map(jax.checkpoint(regress), jnp.transpose(layout.alive), batch_size=_AT_ONCE)  # pyright: ignore
     weights = jnp.zeros((*layout.passed.shape, fitted.shape[1])).at[layout.alive[0], layout.alive[1]].set(fitted)
-    indices = (jnp.asarray(column) for column in (own.asset, own.factor, layout.row, step, layout.passed))
-    return Continuation(rows, *indices, frames.whiten, weights, position[own.gate[:, 0]][trade])
+    asset, factor, row, step, passed = map(jnp.asarray, (own.asset, own.factor, layout.row, step, layout.passed))
+    return Continuation(rows, asset, factor, row, step, passed, frames.whiten, weights, position[own.gate[:, 0]][trade])

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.market.numerics import decay_ratio, years
@@ -39,11 +40,13 @@ class Step(NamedTuple):
     def discount(self, factors: Float[Array, "factor path"]) -> Float[Array, " path"]:
         return jnp.exp(-transform(self.duration[None], factors + self.pull[:, None] / 2)[0])
 
-    def move(self, factors: Float[Array, "factor path"], normals: Float[Array, "factor path"]) -> Array:
+    def move(self, factors: Float[Array, "factor path"], normals: Float[Array | np.ndarray, "factor path"]) -> Array:
         return self.decay[:, None] * (factors + self.pull[:, None]) + transform(self.root, normals)
 
 
-def transform(matrix: Float[Array, "row factor"], values: Float[Array, "factor path"]) -> Float[Array, "row path"]:
+def transform(
+    matrix: Float[Array, "row factor"], values: Float[Array | np.ndarray, "factor path"]
+) -> Float[Array, "row path"]:
     """A product written out, since there are too few factors for a matrix routine to pay."""
     first, *rest = (matrix[:, k, None] * values[k, None] for k in range(len(values)))
     return sum(rest, first)

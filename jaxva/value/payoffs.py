@@ -106,7 +106,8 @@ def _taken(observer: Observer, rule: Rule | None, state: Array, observed: Array)
 def _left(taken: Float[Array, "chance path"]) -> Float[Array, "chance+1 path"]:
     """The share not exercised before each chance, and after the last."""
     whole = jnp.ones(taken.shape[1], taken.dtype)
-    return jnp.concatenate([whole[None], jax.lax.scan(lambda left, now: (left * (1 - now),) * 2, whole, taken)[1]])
+    _, left = jax.lax.scan(lambda left, kept: (left * kept, left * kept), whole, 1 - taken)
+    return jnp.concatenate([whole[None], left])
 
 
 def _realised(observer: Observer, cash: Amounts, taken: Array, step: Any, first: Any) -> Float[Array, " path"]:

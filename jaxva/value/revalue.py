@@ -43,7 +43,7 @@ class Lines(NamedTuple):
     gate: Int[np.ndarray, "date line"]
 
     def held(self, date: Any, exercised: Float[Array, "gate+1 path"]) -> Float[Array, "line path"]:
-        return self.base[:, None] + self.sign[:, None] * exercised[jnp.asarray(self.gate)[date]]
+        return exercised[jnp.asarray(self.gate)[date]] * self.sign[:, None] + self.base[:, None]
 
 
 class Parts(NamedTuple):
@@ -88,7 +88,7 @@ class Revaluation(NamedTuple):
         weights = jnp.zeros((len(layout.lines.group), len(layout.claims.asset)), self.amount.dtype)
         weights = weights.at[entries.line, entries.claim].add(jnp.where(date < entries.stop, self.amount, 0))
         values = weights @ jnp.exp(market.bonds(layout.claims).logs(state, shocks))
-        for options, kind in zip(self.europeans, layout.europeans, strict=False):
+        for options, kind in zip(self.europeans[:2], (layout.europeans.black, layout.europeans.swaptions), strict=True):
             if options and kind:
                 own = self.position[kind.gate][:, None] * _european(options, market, matrix, state, shocks)
                 values = values.at[jnp.asarray(layout.gate_group)[kind.gate]].add(own)

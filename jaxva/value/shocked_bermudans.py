@@ -77,7 +77,7 @@ class Early(NamedTuple):
         return self.position[:, None] * jax.lax.map(one, (self.day, self.maturity, self.worth, self.weights[date]))
 
 
-def largest_move(shocks: Shocks, asset: int, discount: Float[np.ndarray, " day"]) -> Float[np.ndarray, ""]:
+def largest_move(shocks: Shocks, asset: int, discount: Float[Array | np.ndarray, " day"]) -> Float[np.ndarray, ""]:
     """In the zero rates of a year and more. A relative shock is taken at today's highest rate, or at 1%."""
     level = max(np.abs(discount[1:] * 365 / np.arange(1, len(discount))).max(), 0.01) if shocks.relative[asset] else 1
     return np.asarray(level * np.abs(shocks.rates[asset, shocks.tenor >= 1]).max())

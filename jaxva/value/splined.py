@@ -21,7 +21,7 @@ SPLINES = 24
 
 
 class SplinedLayout(NamedTuple):
-    """`row` are the rows that hold such options, latest expiry first. The batch has a line for each in each currency."""
+    """`row` are the rows that hold such options, latest expiry first. The batch has a line for each, by currency."""
 
     batch: Batch
     asset: Int[np.ndarray, " currency"]
