@@ -24,7 +24,7 @@ def plain():
 
 def assert_written(folder, result):
     for name in ("npv", "xva", "exposure"):
-        found = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip").select_dtypes(float)
+        found = pd.read_csv(folder / f"{name}.csv").select_dtypes(float)
         np.testing.assert_allclose(found, result.tables[name][found.columns], rtol=1e-9)
 
 

@@ -13,7 +13,7 @@ KEYS = {"npv": ["trade_id"], "xva": ["level", "name", "metric"], "exposure": ["l
 @pytest.fixture(scope="module", params=["one_swap", "mirror", "mixed", "csa"])
 def paired(request):
     """Each table, beside the reference's columns under the prefix `their_`."""
-    result, tables = jaxva.run(REFERENCE / request.param, paths=16384), {}
+    result, tables = jaxva.run(REFERENCE / request.param), {}
     for name, keys in KEYS.items():
         expected = pd.read_csv(REFERENCE / request.param / "expected" / f"{name}.csv").set_index(keys)
         found = result.tables[name].astype(dict.fromkeys(keys, str)).set_index(keys)
