@@ -1,4 +1,7 @@
-"""One new swap against the case study, with the run loaded, as a share of the time of the full run."""
+"""One new swap against the case study, with the run loaded, as a share of the time of the full run.
+
+It also prints Tables 2 to 4 of Albanese and Andersen (2014) for that book.
+"""
 
 import time
 from statistics import median

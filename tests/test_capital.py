@@ -313,7 +313,7 @@ def test_kva_has_the_derivatives_of_finite_differences():
     for key in keys:
         step = 1e-6 * quotes[key]
         moved = price(quotes.shifted(key, step)).kva - price(quotes.shifted(key, -step)).kva
-        assert gradient[key] == pytest.approx(moved / (2 * step), rel=1e-3)
+        np.testing.assert_allclose(gradient[key], moved / (2 * step), rtol=1e-3)
 
 
 @pytest.mark.slow

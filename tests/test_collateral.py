@@ -161,10 +161,11 @@ def test_sensitivities_match_large_bumps_with_a_minimum_transfer_amount_and_with
         "BIRCH": {"threshold_counterparty": 2e5, "threshold_bank": 2e5, "mta": 1e6, "mpor_days": 14},
     }
     credit = {"ALDER": {"mean_reversion": 0.1, "volatility": 0.6}}
-    book = make_book([swap(), swap(netting_set="BIRCH")], sets, model=credit, correlations={"USD/ALDER": 0.4})
+    trades = [swap(rate=0.036), swap(netting_set="BIRCH", rate=0.036)]  # today's exposure is a bump away from any kink
+    book = make_book(trades, sets, model=credit, correlations={"USD/ALDER": 0.4})
     price, quotes = jaxva.pricer(book, paths=65536)
     bumps = {
-        ("zero", "USD-SOFR"): 1e-3,
+        ("zero", "USD-SOFR"): 5e-4,
         ("volatility", "USD"): 1e-3,
         ("volatility", "ALDER"): 0.05,
         ("threshold_counterparty",): 1e5,

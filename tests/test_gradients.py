@@ -9,7 +9,6 @@ import pytest
 
 import jaxva
 from jaxva.api.example import writers
-from jaxva.book.load import with_simulation
 from jaxva.engine.compiler import compiled
 from jaxva.engine.driver import numbered_block
 from jaxva.engine.levels import mean_and_error
@@ -21,6 +20,7 @@ from jaxva.greeks.quotes import bumps
 from jaxva.simulate.sobol import sobol_points
 
 PATHS, SIZE = 4096, {"trades": 24, "counterparties": 4}
+GRID, MARGIN = "6M to 1Y, 2Y to 7Y, 8Y", {"basis_functions": 9, "window": "6M", "candidates": 16}
 # Sixteen batches give Student's t with 15 degrees of freedom, which passes 5 once in 6,000 comparisons.
 ERRORS = 5
 # Of the size that the derivative would have if no term cancelled. It covers the kernels that stand in for jumps.
@@ -31,19 +31,24 @@ def plan_of(name, folder):
     size = {key: count for key, count in SIZE.items() if key in inspect.signature(writers()[name]).parameters}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jaxva.BookWarning)
-        return make_plan(with_simulation(jaxva.example(name, folder, **size), paths=PATHS))
+        book = jaxva.load(jaxva.example(name, folder, **size))
+        brief = {"initial_margin": MARGIN} if book.settings.margin else {}
+        return make_plan(jaxva.load(book, settings={"simulation": {"paths": PATHS, "grid": GRID}} | brief))
 
 
 def directions(plan):
     """One for each family of inputs, so that the large risks cannot hide a wrong small one.
 
-    Credit moves by a tenth of its level, since `fva` changes only on the paths where a default comes or goes.
+    Credit and its models move by a tenth, since `fva` changes only on the paths where a default comes or goes.
     An input of zero, such as a threshold, is at the edge of its range and stays there.
     """
     inputs, random, still = plan.resolved.inputs, np.random.default_rng(7), np.zeros(len(plan.sizes))
-    credit, market = inputs.kind.isin(("cds", "hazard")).to_numpy(), inputs.index < len(plan.resolved.book.market)
+    market, names = inputs.index < len(plan.resolved.book.market), set(plan.resolved.names)
+    of_a_name = np.array([bool(names & set(quote.split("/"))) for quote in inputs.quote])
+    credit = inputs.kind.isin(("cds", "hazard")).to_numpy()
+    credit = credit | (of_a_name & inputs.kind.isin(("volatility", "mean_reversion", "correlation")).to_numpy())
     move = np.where(credit, 0.1 * plan.values, 0.2 * bumps(plan.resolved)) * random.uniform(-1, 1, len(inputs))
-    families = {"credit": credit, "market": market & ~credit, "model and terms": ~market}
+    families = {"credit": credit, "market": market & ~credit, "model and terms": ~market & ~credit}
     found = {name: np.append(move * own * (plan.values != 0), still) for name, own in families.items()}
     return found | {"sizes": np.append(0 * move, random.uniform(-0.02, 0.02, len(still)))}
 

@@ -115,15 +115,20 @@ def funding_position(terms: Terms, call: Call, bank_stress: Array) -> Float[Arra
 
 @jax.custom_jvp
 def _too_small(transfer: Array, minimum: Array) -> Array:
-    """An exact indicator. Its derivative is a box kernel, which is biased by the square of its width.
+    """An exact indicator, which turns into a ramp when it is differentiated.
 
-    A narrower box would make the variance grow from call to call without bound.
+    A transfer moves the balance across the kinks of the exposure and of later calls, so the derivative must be taken
+    at the balances in between, and not at either end. The values that come with a derivative are therefore the
+    ramp's: see `Prepared.smoothed_by_derivatives`.
+    A narrower ramp would make the variance grow from call to call without bound.
     """
     return jnp.where(transfer < minimum, 1, _TRACE).astype(transfer.dtype)
 
 
 @_too_small.defjvp
 def _too_small_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    (transfer, minimum), width = primals, TRANSFER_BAND * primals[1]
-    density = (jnp.abs(transfer - minimum) < width) / (2 * jnp.where(width > 0, width, 1))
-    return _too_small(transfer, minimum), density * (tangents[1] - tangents[0])
+    def smoothed(transfer: Array, minimum: Array) -> Array:
+        share = ramp(minimum - transfer, TRANSFER_BAND * jnp.where(minimum > 0, minimum, 1))
+        return jnp.where((minimum > 0) & (share > 0), share, _TRACE)
+
+    return jax.jvp(smoothed, primals, tangents)

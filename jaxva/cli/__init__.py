@@ -25,6 +25,7 @@ def application() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"max_content_width": 120},
     )
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name.replace("_", "-"))(

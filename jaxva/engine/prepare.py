@@ -51,6 +51,11 @@ class Prepared(NamedTuple):
     interest: Float[Array, "date agreement"] | None
     overlays: tuple[Overlay, ...]
 
+    @property
+    def smoothed_by_derivatives(self) -> bool:
+        """Whether the values that `jvp` returns differ from a run's, as they do with a minimum transfer amount."""
+        return any(cohort.terms.mta is not None for cohort in self.cohorts)
+
 
 def share(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Shared:
     spread = covariance(today.model, jnp.asarray(layout.steps))

@@ -110,4 +110,4 @@ def _block(today: Prepared, stressed: Prepared, tangents: Prepared, points: Arra
         return Tally(tally.units, tally.funding, {}, {})
 
     level, estimate = _first_order(metrics, base, tangents)
-    return level, jax.vmap(metrics)(stressed), estimate
+    return metrics(base) if today.smoothed_by_derivatives else level, jax.vmap(metrics)(stressed), estimate

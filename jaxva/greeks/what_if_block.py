@@ -72,4 +72,5 @@ def price_block(
 
 def slope_block(tangent: Prepared, prepared: Prepared, *rest: Any) -> Any:
     """`price_block`, and its derivative as `prepared` moves along `tangent`."""
-    return eqx.filter_jvp(lambda prepared: price_block(prepared, *rest), (prepared,), (tangent,))
+    level, slope = eqx.filter_jvp(lambda prepared: price_block(prepared, *rest), (prepared,), (tangent,))
+    return price_block(prepared, *rest) if prepared.smoothed_by_derivatives else level, slope

@@ -8,7 +8,7 @@ from jaxva.cli.display import show_lines
 
 
 def command(
-    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(writers())}.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(writers())}.")],
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="A new or empty folder; NAME by default.")
     ] = None,

@@ -9,8 +9,8 @@ from jaxva.cli.options import OUT, Out, Paths, Seed
 
 
 def command(
-    old: Annotated[Path, typer.Argument(help="The earlier book's folder.")],
-    new: Annotated[Path, typer.Argument(help="The later book's folder.")],
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="The earlier book's folder.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="The later book's folder.")],
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,

@@ -10,12 +10,15 @@ from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
 def command(
     book: BookPath,
     metric: Annotated[
-        list[str] | None, typer.Option(help="A metric, or npv. Repeat for more; ucva, dva and fva by default.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A metric, or npv. Repeat for more; ucva, dva and fva by default."),
     ] = None,
     by: Annotated[
         list[str] | None, typer.Option(metavar="LEVEL", help="Also by funding_set, counterparty or netting_set.")
     ] = None,
-    name: Annotated[list[str] | None, typer.Option(help="With --by: only this name. Repeat for more.")] = None,
+    name: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="With --by: only this name. Repeat for more.")
+    ] = None,
     gamma: Annotated[
         list[str] | None,
         typer.Option(metavar="QUOTE", help='Second derivatives to this, such as "rates USD-SOFR". Repeat for more.'),

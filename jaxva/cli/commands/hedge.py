@@ -12,7 +12,8 @@ def command(
     book: BookPath,
     hedges: Annotated[Path, typer.Argument(metavar="HEDGES", help="The table of candidate swaps, forwards and CDS.")],
     metric: Annotated[
-        list[str] | None, typer.Option(help="The metric to hedge, ucva by default. Repeat to hedge several as one.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The metric to hedge, ucva by default. Repeat to hedge several as one."),
     ] = None,
     covariance: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The quotes' moves: quote,quote2,deviation,correlation.")

@@ -9,7 +9,7 @@ from jaxva.cli.options import OUT, Out
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="XML...", help="ORE's portfolio and netting set files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="XML", help="ORE's portfolio and netting set files.")],
     out: Out = OUT,
 ) -> None:
     """Turn ORE's XML into trades.csv and netting_sets.csv, and list what cannot be carried over."""

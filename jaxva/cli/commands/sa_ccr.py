@@ -10,8 +10,10 @@ from jaxva.report.files import write_results
 
 
 def command(
-    trades: Annotated[Path, typer.Argument(help="Plain descriptions of trades, one to a row.")],
-    netting_sets: Annotated[Path | None, typer.Option(help="Collateral and margin terms, by netting set.")] = None,
+    trades: Annotated[Path, typer.Argument(metavar="TRADES.csv", help="Plain descriptions of trades, one to a row.")],
+    netting_sets: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Collateral and margin terms, by netting set.")
+    ] = None,
     out: Out = OUT,
 ) -> None:
     """Exposure at default under SA-CCR, from descriptions of trades and with no simulation."""

@@ -10,11 +10,14 @@ from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
 
 def command(
     book: BookPath,
-    scenarios: Annotated[Path | None, typer.Argument(help="A table of scenario,quote,shift,scale.")] = None,
+    scenarios: Annotated[
+        Path | None, typer.Argument(metavar="SCENARIOS.csv", help="A table of scenario,quote,shift,scale.")
+    ] = None,
     worst: Annotated[int, typer.Option(help="List this many worst paths for funding need and default loss.")] = 0,
     loss: Annotated[float | None, typer.Option(help="Search for the smallest move that loses this much.")] = None,
     metric: Annotated[
-        list[str] | None, typer.Option(help="What the loss is made on. Repeat for more; ucva and fva by default.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="What the loss is made on. Repeat for more; ucva and fva by default."),
     ] = None,
     covariance: Annotated[Path | None, typer.Option(metavar="FILE", help="What a move is measured against.")] = None,
     out: Out = OUT,
