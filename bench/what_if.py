@@ -10,14 +10,13 @@ import pandas as pd
 from common import SCRATCH, SMALL, timed, verdict
 
 import jaxva
-from jaxva.api.what_if import load_run, what_if
 
 size = {"trades": 24, "counterparties": 4} if SMALL else {"trades": 100_000, "counterparties": 1_600}
 book = jaxva.example("case-study", SCRATCH / "book", **size)
 full = timed("run", book, *(["--paths", 256] if SMALL else []), out=SCRATCH / "run").seconds
 
 started = time.perf_counter()
-run = load_run(SCRATCH / "run")
+run = jaxva.load_run(SCRATCH / "run")
 print(f"  loading the run: {time.perf_counter() - started:.2f} s")
 
 
@@ -25,16 +24,21 @@ def quote(label, netting_set, years, rate, **options):
     swap = {"trade_id": "NEW", "netting_set": netting_set, "type": "swap", "side": "pay", "currency": "USD"}
     swap |= {"notional": 5e7, "start": "2026-09-16", "end": f"{2026 + years}-09-16", "rate": rate, "index": "USD-SOFR"}
     options = {"break_even": False, "compare": False} | options
-    seconds = what_if(run, pd.DataFrame([swap]), **options).info["seconds"]["total"]
-    print(f"  {label}: {seconds:.2f} s", flush=True)
-    return seconds
+    result = jaxva.what_if(run, pd.DataFrame([swap]), **options)
+    print(f"  {label}: {result.info['seconds']['total']:.2f} s", flush=True)
+    if options["compare"]:
+        print("Table 3", result.comparison.pivot(index="metric", columns="case", values="bp_a_year").round(2), sep="\n")
+    return result.info["seconds"]["total"]
 
 
 quote("the first swap, which draws the paths and compiles", "C0000", 10, 0.038)
 same = [quote(f"a {years}-year swap in the same netting set", "C0000", years, 0.036) for years in (10, 7, 5)]
 other = quote("the first swap in another netting set, which has a CSA", "C0001", 10, 0.038)
 quote("the next swap there", "C0001", 10, 0.036)
-if not SMALL:
-    quote("with the comparison and the break-even rates, compiling", "C0000", 10, 0.038, break_even=True, compare=True)
+quote("with the comparison, compiling", "C0001", 10, 0.038, compare=True)
+xva = pd.read_csv(SCRATCH / "run" / "xva.csv").query("level == 'book'").set_index("metric")
+entries = pd.read_csv(SCRATCH / "run" / "entries.csv").pivot(index="entry", columns="scheme", values="value")
+print("Table 2, in millions", (xva.value / 1e6).round(1), (entries / 1e6).round(1).to_string(), sep="\n")
+print("Table 4, in per cent", (100 * xva.stderr / xva.value.abs()).round(2), sep="\n")
 verdict("a new swap in a netting set priced before / the full run", median(same) / full, at_most=0.01)
 verdict("a new swap in another netting set / the full run", other / full, at_most=0.01)

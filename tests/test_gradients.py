@@ -70,6 +70,9 @@ def test_the_gradient_is_the_finite_difference_in_random_directions(name, tmp_pa
     metrics = list(backward.members)
     gradients = dict(zip(metrics, backward.gradients([{metric: 1.0} for metric in metrics]), strict=True))
     assert {"npv", "ucva", "dva", "fva"} <= set(metrics)
+    # Forward mode, in `stress` and the break-even rates, differentiates to all that is prepared, constants too.
+    cotangent = next(backward.pulled_back(dict.fromkeys(metrics, 1.0), lambda own: own))
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(cotangent))
     wrong = []
     for family, move in directions(plan).items():
         runs = {step: rerun(plan, backward.batches, step * move) for step in (-2, -1, 1, 2)}

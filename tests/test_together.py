@@ -33,6 +33,7 @@ def test_the_features_work_together(tmp_path):
         return pd.read_csv(out / f"{table}.csv").query("level == 'book'").set_index("metric")
 
     metrics, xva, stress = ["mva", "kva"], of_book("xva").value, of_book("stress")
+    assert np.isfinite(stress.select_dtypes(float)).all(axis=None)
     assert (xva[["ucva", "dva", "fva", *metrics]] > 0).all()
     deltas = of_book("greeks").query("kind == 'zero'").groupby("metric").sensitivity.sum()
     np.testing.assert_allclose(stress.estimate[metrics], 1e-4 * deltas[metrics], rtol=1e-6)

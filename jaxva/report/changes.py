@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxva.book.errors import BookError
 from jaxva.engine.block import Tally
 from jaxva.engine.levels import levels_of, mean_and_error
 from jaxva.engine.plan import Plan
@@ -43,6 +44,8 @@ def stress_table(plan: Plan, scenarios: Mapping[str, tuple[Tally, Tally, Tally]]
             estimate(first_order, weights, "estimate", "estimate_stderr"),
         ]
         frames[name] = pd.concat(columns, axis=1)
+        if not np.isfinite(frames[name]).all(axis=None):
+            raise BookError(f'The scenario "{name}" gives figures that are not finite. Look for an extreme move in it.')
     return pd.concat(frames, names=["scenario"]).reset_index()
 
 

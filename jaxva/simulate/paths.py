@@ -117,7 +117,8 @@ class Paths(eqx.Module):
     def factors_at(self, at: Between, loadings: Float[Array, "at factor"]) -> Float[Array, "at path"]:
         """Σ loadings · factors, on any day. Two days in one step share its one extra normal."""
         series = (self.factors[at.left], self.factors[at.right], self.bulge[at.right], self.noise[at.right])
-        return (loadings[:, :, None] * self._blend(at.bridge(), series)).sum(axis=1)
+        weights = jax.lax.stop_gradient(at).bridge()  # on a knot the last is a root of 0, which has no slope
+        return (loadings[:, :, None] * self._blend(weights, series)).sum(axis=1)
 
     def roll_at(self, at: Between, asset: Any) -> Float[Array, "at path"]:
         ends = (at.left, at.right)
@@ -169,7 +170,7 @@ def simulate(dynamics: Dynamics, bridge: Bridge, numbers: Stream, spare_drivers:
     rates = mix(model.member, integral)
     roll = dynamics.roll_drift[..., None] - rates
     account = mix(model.loadings, price) + rates[:, :1] + dynamics.account_drift[..., None]
-    root_length = jnp.sqrt(dynamics.length)[:, None, None]
+    root_length = jnp.sqrt(jax.lax.stop_gradient(dynamics.length))[:, None, None]  # the first step has no length
     scale = dynamics.volatility[..., None] * root_length
     return Paths(
         state=jnp.concatenate([account + roll, factor + dynamics.drift[..., None], jnp.ones_like(roll[:, :1])], axis=1),
