@@ -1,13 +1,15 @@
-"""The case study against the floor, and 1,000 swaps against ORE's American Monte Carlo.
+"""The case study against the floor, a what-if and all sensitivities on it, and 1,000 swaps against ORE.
 
-    python bench/headline.py [case-study] [greeks] [ore]
+    python bench/headline.py [case-study] [what-if] [greeks] [ore]
 
-All three by default. ORE is `pip install open-source-risk-engine`; ORE_PYTHON may name another Python that has it.
+All four by default. ORE is `pip install open-source-risk-engine`; ORE_PYTHON may name another Python that has it.
 """
 
 import json
 import os
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from ore_inputs import write_inputs
 
 import jaxva
 
-PARTS = [part for part in sys.argv[1:] if not part.startswith("-")] or ["case-study", "greeks", "ore"]
+PARTS = [part for part in sys.argv[1:] if not part.startswith("-")] or ["case-study", "what-if", "greeks", "ore"]
 PATHS = 1024 if SMALL else 100_000
 OUT = SCRATCH / "out"
 FLOOR = f"""
@@ -45,6 +47,8 @@ def case_study():
     verdict("its peak memory, GB", run.gigabytes, at_most=8)
     verdict("the standard error of its fva, %", 100 * totals.stderr.fva / totals.value.fva, at_most=0.5)
     verdict("its report, MB", (OUT / "report.html").stat().st_size / 1e6, at_most=15)
+    if "what-if" in PARTS:  # in a process of its own, whose memory is gone before the next part
+        subprocess.run([sys.executable, Path(__file__).with_name("what_if.py"), OUT, str(run.seconds)], check=True)
     if "greeks" in PARTS:
         greeks = timed("greeks", book, "--metric", "fva", "--paths", PATHS)
         verdict("time, all sensitivities of fva over a run", greeks.seconds / run.seconds, at_most=4)
@@ -75,7 +79,7 @@ def against_ore():
     verdict("time, ORE over jaxva with its compiled code kept", theirs.seconds / warm.seconds, at_least=40)
 
 
-if {"case-study", "greeks"} & set(PARTS):
+if {"case-study", "what-if", "greeks"} & set(PARTS):
     case_study()
 if "ore" in PARTS:
     against_ore()

@@ -1,22 +1,22 @@
 """One new swap against the case study, with the run loaded, as a share of the time of the full run.
 
 It also prints Tables 2 to 4 of Albanese and Andersen (2014) for that book.
+`headline.py what-if` calls this with the run's folder and its seconds.
 """
 
+import sys
 import time
+from pathlib import Path
 from statistics import median
 
 import pandas as pd
-from common import SCRATCH, SMALL, timed, verdict
+from common import verdict
 
 import jaxva
 
-size = {"trades": 24, "counterparties": 4} if SMALL else {"trades": 100_000, "counterparties": 1_600}
-book = jaxva.example("case-study", SCRATCH / "book", **size)
-full = timed("run", book, *(["--paths", 256] if SMALL else []), out=SCRATCH / "run").seconds
-
+folder, full = Path(sys.argv[1]), float(sys.argv[2])
 started = time.perf_counter()
-run = jaxva.load_run(SCRATCH / "run")
+run = jaxva.load_run(folder)
 print(f"  loading the run: {time.perf_counter() - started:.2f} s")
 
 
@@ -36,8 +36,8 @@ same = [quote(f"a {years}-year swap in the same netting set", "C0000", years, 0.
 other = quote("the first swap in another netting set, which has a CSA", "C0001", 10, 0.038)
 quote("the next swap there", "C0001", 10, 0.036)
 quote("with the comparison, compiling", "C0001", 10, 0.038, compare=True)
-xva = pd.read_csv(SCRATCH / "run" / "xva.csv").query("level == 'book'").set_index("metric")
-entries = pd.read_csv(SCRATCH / "run" / "entries.csv").pivot(index="entry", columns="scheme", values="value")
+xva = pd.read_csv(folder / "xva.csv").query("level == 'book'").set_index("metric")
+entries = pd.read_csv(folder / "entries.csv").pivot(index="entry", columns="scheme", values="value")
 print("Table 2, in millions", (xva.value / 1e6).round(1), (entries / 1e6).round(1).to_string(), sep="\n")
 print("Table 4, in per cent", (100 * xva.stderr / xva.value.abs()).round(2), sep="\n")
 verdict("a new swap in a netting set priced before / the full run", median(same) / full, at_most=0.01)

@@ -8,10 +8,12 @@ import pytest
 from books import EURO_MODELS, REFERENCE, make_book, metric, swap
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import qmc
 
 import jaxva
 from jaxva.engine.plan import make_plan
 from jaxva.engine.prepare import share
+from jaxva.simulate import sobol
 from jaxva.simulate.paths import simulate
 from jaxva.simulate.sobol import build_bridge, sobol_points, stream
 
@@ -88,6 +90,11 @@ def test_values_and_gradients_are_continuous_through_zero_mean_reversion(value_a
 def test_gradients_stay_finite_where_the_model_degenerates(value_and_gradient, key, level):
     value, gradient = value_and_gradient(key, level)
     assert value > 0 and np.isfinite(gradient.values).all()
+
+
+def test_the_sobol_points_are_scipys():
+    expected = qmc.Sobol(sobol.DIMENSIONS, scramble=False, bits=32).random(2048).T * 2**32
+    np.testing.assert_array_equal(sobol._reverse_bits(sobol.sobol_points(2048)), expected)
 
 
 def test_the_spread_over_seeds_matches_the_standard_error():

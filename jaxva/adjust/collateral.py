@@ -122,7 +122,7 @@ def _too_small(transfer: Array, minimum: Array) -> Array:
     ramp's: see `Prepared.smoothed_by_derivatives`.
     A narrower ramp would make the variance grow from call to call without bound.
     """
-    return jnp.where(transfer < minimum, 1, _TRACE).astype(transfer.dtype)
+    return jnp.where(transfer < minimum, jnp.ones_like(transfer), _TRACE)
 
 
 @_too_small.defjvp

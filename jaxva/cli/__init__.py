@@ -1,6 +1,7 @@
 """The command line. Each module in `commands` is one command, named after it."""
 
 import ctypes
+import gc
 import importlib
 import os
 import pkgutil
@@ -35,6 +36,8 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
+    gc.freeze()  # the modules hold no garbage, and each collection, the one at exit too, would walk them all
+    gc.set_threshold(50_000)
     _keep_freed_memory()
     _keep_compiled_code()
     show = warnings.showwarning

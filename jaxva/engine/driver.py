@@ -24,6 +24,7 @@ from jaxva.simulate.sobol import sobol_points, stream
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
 Keep = Callable[[int, Float[np.ndarray, "date funding path"]], None]  # a batch's number and its positions
+_LARGE = 800  # rows, from which a second compilation pays
 
 
 class Outcome(NamedTuple):
@@ -40,13 +41,24 @@ def numbered_block(prepared: Prepared, points: Array, seed: Array, block: Array)
     return run_block(prepared, stream(points, seed, block))
 
 
+def _unranked_block(*given: Any) -> tuple[Tally, Pathwise]:
+    """Without the exposures, which only `pfe` needs and which are most of a large block's memory."""
+    tally, pathwise = numbered_block(*given)
+    return tally, pathwise._replace(exposure=pathwise.exposure[:0])
+
+
 def simulate_plan(
     plan: Plan, progress: Progress | None = None, checkpoint: Checkpoint | None = None, keep: Keep | None = None
 ) -> Outcome:
     """Needs 64-bit mode. Under `jax.distributed` every process calls this, and only the first has a checkpoint."""
     sampling, started = plan.sampling, time.perf_counter()
     prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
-    workers = Workers(numbered_block, prepared, sobol_points(sampling.size), np.uint32(sampling.seed))
+    ranked = {block for blocks in sampling.batches for block in blocks[: sampling.quantile_blocks]}
+    workers = Workers(
+        numbered_block,
+        *(prepared, sobol_points(sampling.size), np.uint32(sampling.seed)),
+        variant=lambda block: numbered_block if block in ranked or plan.layout.panel.rows < _LARGE else _unranked_block,
+    )
     quantiles, ready = Quantiles(levels_of(plan.resolved.agreements), sampling.quantile), time.perf_counter()
     finished: dict[int, Batch] = {}
 
@@ -63,7 +75,7 @@ def simulate_plan(
     resumed = len(finished)
     identity = str(fingerprints(plan.resolved.book)) if jax.process_count() > 1 else ""
     wanted = agree(identity, [number for number in range(len(sampling.batches)) if number not in finished])
-    made = exchange(_simulate(workers, plan, own_share(wanted), quantiles), len(wanted))
+    made = exchange(_simulate(workers, plan, own_share(wanted), quantiles, ranked), len(wanted))
     for number, batch in zip(wanted, made, strict=True):
         if checkpoint:
             checkpoint.save(number, batch)
@@ -74,9 +86,10 @@ def simulate_plan(
     )
 
 
-def _simulate(workers: Workers, plan: Plan, numbers: list[int], quantiles: Quantiles) -> Iterator[Batch]:
+def _simulate(
+    workers: Workers, plan: Plan, numbers: list[int], quantiles: Quantiles, ranked: set[int]
+) -> Iterator[Batch]:
     batches = [plan.sampling.batches[number] for number in numbers]
-    ranked = {block for blocks in batches for block in blocks[: plan.sampling.quantile_blocks]}
 
     def finish(block: int, result: Any) -> Batch:
         tally, pathwise = result

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.optimize import brentq
 
 from jaxva.engine.levels import mean_and_error
 
@@ -65,5 +64,7 @@ def turning_spread(
     if not (values < 0).any():
         return np.inf, 0.0
     after = int(np.argmax(values < 0))
+    from scipy.optimize import brentq  # slow to import, and no other command needs it
+
     root: Any = brentq(lambda spread: derivative(spread)[0], spreads[after - 1], spreads[after])
     return root, float(derivative(root)[1] * spreads[1] / (values[after - 1] - values[after]))

@@ -2,6 +2,7 @@
 
 import heapq
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -56,11 +57,16 @@ def build_bridge(ahead: Int[np.ndarray, " more"], steps: int) -> Bridge:
 
 @cache
 def sobol_points(paths: int) -> UInt32[np.ndarray, "dimension path"]:
-    """The first points of the Sobol sequence with their bits reversed, as the scramble wants them."""
-    from scipy.stats import qmc  # slow to import, and not needed to check a book
+    """The first points of the Sobol sequence with their bits reversed, as the scramble wants them.
 
-    points = qmc.Sobol(DIMENSIONS, scramble=False, bits=32).random(paths)
-    return _reverse_bits(np.ascontiguousarray(points.T * 2.0**32).astype(np.uint32))
+    The file has the first 24 direction numbers of Joe and Kuo (2008) in each dimension, as SciPy has them. Importing
+    those takes longer than a small run.
+    """
+    directions = _reverse_bits(np.load(Path(__file__).with_name("sobol_directions.npy")))
+    points = np.zeros((DIMENSIONS, 1), np.uint32)
+    for direction in directions.T[: (paths - 1).bit_length()]:
+        points = np.hstack([points, points[:, ::-1] ^ direction[:, None]])
+    return np.ascontiguousarray(points[:, :paths])
 
 
 class Stream(NamedTuple):
