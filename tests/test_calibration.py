@@ -228,7 +228,7 @@ def assert_derivatives_match_bumps(resolved, kinds, rel):
         assert found == pytest.approx(bumped, abs=rel * np.abs(bumped).max()), kind
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_bootstraps_have_derivatives_to_quotes_curves_and_parameters(cross):
     kinds = ("swaption_vol", "fx_vol", "vol", "zero", "correlation", "mean_reversion", "volatility")
     assert_derivatives_match_bumps(cross.resolved, kinds, 1e-3)
@@ -249,7 +249,7 @@ def test_a_matrix_that_no_model_fits_is_a_warning():
     assert table.poor.all()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_best_fit_of_two_factors_finds_quantlibs_g2_and_has_derivatives():
     quotes = quantlib_volatilities(
         lambda curve: ql.G2SwaptionEngine(ql.G2(curve, 0.04, 0.011, 0.5, 0.009, -0.6), 8, 200)

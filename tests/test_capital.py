@@ -301,7 +301,7 @@ def test_bad_input_is_refused_before_any_simulation(terms, capital, message):
         make_plan(make_book([swap()], {"ALDER": terms}, capital=capital))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_kva_has_the_derivatives_of_finite_differences():
     option = swap(type="swaption", side="sell", option="payer", expiry="2027-06-22", start="2027-06-24")
     trades = [swap(), option | {"settlement": "cash"}, swap(netting_set="BIRCH")]

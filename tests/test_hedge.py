@@ -168,7 +168,7 @@ def test_what_cannot_be_hedged_is_refused_with_its_place(book, arguments, messag
         hedge(book, **({"hedges": HEDGES} | arguments))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_hedges_with_a_name_that_is_no_counterparty(tmp_path):
     folder = jaxva.example("dealer", tmp_path / "book")
     with (folder / "market.csv").open("a") as market:

@@ -152,7 +152,7 @@ def test_options_need_the_augmentation(history):
     assert "from full revaluation" in found[1].warnings[0]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_swaptions_are_within_five_per_cent_of_a_lattice(history):
     bermudan = {"expiry": " ".join(f"{year}-08-20" for year in range(2027, 2034)), "start": "2027-08-24"}
     terms = {"PAYER": bermudan, "RECEIVER": bermudan | {"option": "receiver"}, "EUROPEAN": {}}
@@ -174,7 +174,7 @@ def test_swaptions_are_within_five_per_cent_of_a_lattice(history):
         assert metric(result, "mva", name) == pytest.approx(mva, rel=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_sensitivities_of_mva_are_its_finite_differences(history):
     book = make_book(
         [swap(side="receive"), swaption()],

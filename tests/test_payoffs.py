@@ -99,7 +99,7 @@ def test_an_asian_s_exposure_remembers_the_average():
         assert profile(result).pfe.iloc[step] == pytest.approx(pfe, rel=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_exercise_can_depend_on_the_past_and_has_a_delta():
     """A chooser whose strike was set a year before the choice. By scaling it is a forward-starting one."""
 
@@ -124,7 +124,7 @@ def test_exercise_can_depend_on_the_past_and_has_a_delta():
     assert gradient["volatility", "ACME"] == pytest.approx((up - down) / 0.04, rel=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_american_puts_match_longstaff_and_schwartz():
     """Two one-year rows of their Table 1, by finite differences. bench/american_puts.py has all twenty."""
     dates = [f"{round(7.3 * k)}D" for k in range(1, 51)]

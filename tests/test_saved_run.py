@@ -96,7 +96,7 @@ def test_a_pickled_result_keeps_its_tables_and_says_that_it_cannot_serve(origina
         what_if(copy, TRADE)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_writes_the_tables_and_names_the_line_of_a_fault(original, tmp_path):
     TRADE.to_csv(tmp_path / "new.csv", index=False)
     done = command("what-if", original[0], tmp_path / "new.csv", "--out", tmp_path / "out")

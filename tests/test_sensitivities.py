@@ -181,7 +181,7 @@ def test_a_large_books_pass_in_single_precision_gives_the_same_gradient(book, fo
     np.testing.assert_allclose(single, double, rtol=1e-3, atol=1e-5 * double.abs().max())
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("folder", "moves"),
     [

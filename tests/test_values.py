@@ -36,7 +36,7 @@ def test_the_methods_agree_on_thirty_year_trades(rates):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_methods_agree_on_a_slice_of_the_case_study(tmp_path):
     book = jaxva.load(jaxva.example("case-study", tmp_path, trades=1000, counterparties=10))
     trades = book.trades[book.trades.currency.isin(["USD", "EUR"])]

@@ -257,7 +257,7 @@ def test_single_precision_gives_the_same_views(full):
     np.testing.assert_allclose(single.views.value, full.views.value, rtol=1e-4, atol=1)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_views_have_the_derivatives_that_finite_differences_give(bonds):
     market = {("lending_spread", "BANK", "5Y"): 0.005}
     price, quotes = jaxva.pricer(swaps(market, views=EVERYTHING | {"issued_bonds": bonds}))

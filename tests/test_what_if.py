@@ -155,7 +155,7 @@ def test_one_trade_against_every_counterparty_is_each_priced_alone(before, quote
     pd.testing.assert_frame_equal(birch, quote.incremental, rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_later_maturity_is_served_while_the_paths_reach_it_and_is_otherwise_rerun(book, before):
     later = new(end="2033-06-24")
     after = jaxva.run(changed(book, later), paths=PATHS)

@@ -47,9 +47,6 @@ class Gradient(NamedTuple):
         """The derivative to each of `plan.values`, and its standard error."""
         return mean_and_error(self.values, self.blocks)
 
-    def to_sizes(self) -> tuple[Float[np.ndarray, " trade"], Float[np.ndarray, " trade"]]:
-        return mean_and_error(self.sizes, self.blocks)
-
 
 class Backward:
     """Backward passes on the blocks and seed of a run, at the plan's inputs or at `values`. Needs 64-bit mode.

@@ -69,7 +69,7 @@ def _charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     dates = book.date.astype(str).to_numpy()
     kept = slice(None, None, 1 + len(sets) * len(columns) // _POINTS)
     by_set = {column: sets[column].to_numpy().reshape(-1, len(dates))[:, kept] for column in columns}
-    order = np.argsort(-by_set["epe"].max(axis=1), kind="stable")
+    order = np.argsort(-by_set["epe"].mean(axis=1), kind="stable")
     return {
         "dates": dates.tolist(),
         "book": {column: _short(book[column].to_numpy()) for column in columns},
