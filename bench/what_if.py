@@ -34,9 +34,9 @@ def quote(label, netting_set, years, rate, **options):
 with_csa = run.book.netting_sets.query("threshold_counterparty > 0").netting_set.iloc[0]
 quote("the first swap, which draws the paths and compiles", "C0000", 10, 0.038)
 same = [quote(f"a {years}-year swap in the same netting set", "C0000", years, 0.036) for years in (10, 7, 5)]
-other = quote("the first swap in another netting set, which has a CSA", with_csa, 10, 0.038)
-quote("the next swap there", with_csa, 10, 0.036)
-quote("with the comparison, compiling", with_csa, 10, 0.038, compare=True)
+other = quote("the first swap in another netting set", "C0001", 10, 0.038)
+quote("the next swap there", "C0001", 10, 0.036)
+quote("in a set with thresholds, with the comparison", with_csa, 10, 0.038, compare=True)
 xva = pd.read_csv(folder / "xva.csv").query("level == 'book'").set_index("metric")
 entries = pd.read_csv(folder / "entries.csv").pivot(index="entry", columns="scheme", values="value")
 print("Table 2, in millions", (xva.value / 1e6).round(1), (entries / 1e6).round(1).to_string(), sep="\n")
