@@ -237,7 +237,7 @@ def test_exercise_enters_the_coupons_that_start_on_or_after_it(result, name, ent
     assert profile(result, name).epe.to_numpy() == pytest.approx(profile(result, enters).epe.to_numpy(), rel=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_compressed_method_agrees_with_the_direct_one(book, result):
     """Splines cannot quite follow the kink a week before the SOFR swaptions expire, whatever their strike."""
     direct = jaxva.run(book, method="direct")

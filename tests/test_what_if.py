@@ -189,7 +189,7 @@ def test_random_credit_shared_between_names_and_a_funding_sets_own_spread_in_sin
     assert_is_the_difference(found.incremental, before, jaxva.run(changed(book, trade)), 1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_change_in_mva_needs_only_the_saved_copy_of_the_history(tmp_path):
     moves = np.random.default_rng(1).normal(0, 5e-4, (300, 1)) * [1.0, 0.8]  # synthetic
     days = pd.bdate_range("2024-01-01", periods=300, name="date")
@@ -207,7 +207,7 @@ def test_the_change_in_mva_needs_only_the_saved_copy_of_the_history(tmp_path):
     assert_is_the_difference(found.incremental, before, after)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_payoff_is_served_from_the_result_and_refused_from_the_folder(tmp_path):
     bond = Payoff("BOND", "ALDER", lambda path: path.pay("2Y", 1.0), notional=1e6, training_paths=4096)
     book = jaxva.load(make_book([swap()], simulation={"paths": PATHS, "grid": "1Y"}), payoffs=[bond])

@@ -127,8 +127,10 @@ def _too_small(transfer: Array, minimum: Array) -> Array:
 
 @_too_small.defjvp
 def _too_small_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    width = TRANSFER_BAND * jnp.where(primals[1] > 0, primals[1], 1)  # held fixed, or its bias would count as a slope
+
     def smoothed(transfer: Array, minimum: Array) -> Array:
-        share = ramp(minimum - transfer, TRANSFER_BAND * jnp.where(minimum > 0, minimum, 1))
+        share = ramp(minimum - transfer, width)
         return jnp.where((minimum > 0) & (share > 0), share, _TRACE)
 
     return jax.jvp(smoothed, primals, tangents)
