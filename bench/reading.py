@@ -16,7 +16,8 @@ with jax.enable_x64(True):
 
 measures = []
 for trades in (50, 500) if SMALL else (100_000, 1_000_000):
-    measures.append(timed_process(sys.executable, "-c", READ_AND_COMPRESS, swap_book(trades, 10 if SMALL else 1600)))
+    book = swap_book(trades, 10 if SMALL else 1600, settings={"simulation": {"memory_gb": 20}})
+    measures.append(timed_process(sys.executable, "-c", READ_AND_COMPRESS, book))
     print(f"  {trades:,} trades: {measures[-1].seconds:.1f} s, {measures[-1].gigabytes:.2f} GB", flush=True)
 verdict("time for ten times the trades", measures[1].seconds / measures[0].seconds, at_most=12)
 verdict("memory for ten times the trades", measures[1].gigabytes / measures[0].gigabytes, at_most=12)
