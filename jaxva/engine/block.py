@@ -72,10 +72,12 @@ def run_block(prepared: Prepared, numbers: Stream, paths: Paths | None = None) -
         histories, (balance, exposure, position) = cover(value, state[1], calls, day, survival.stress, bank.stress)
         earned = None if interest is None else balance * interest[:, None]
         jump = gathered(rows, jumps.agreement, drift * jumps.size, own=0) if len(drift) else None
-        by_set = jax.tree.map(
-            lambda values: total(structure.agreement_set, values), (value, balance, exposure, position, jump, earned)
+        by_agreement = dict(
+            value=value, balance=balance, exposure=exposure, position=position, jump=jump, interest=earned
         )
-        moment, metrics, profiles = Moment._make((discount, *by_set[:3], survival, bank, None, *by_set[3:])), {}, {}
+        by_set = jax.tree.map(lambda values: total(structure.agreement_set, values), by_agreement)
+        moment = Moment(discount, counterparty=survival, bank=bank, **by_set)
+        metrics, profiles = {}, {}
         for (_, read), own in zip(overlays, extras, strict=True):
             moment, more, lines = read(own, moment)
             metrics, profiles = metrics | more, profiles | lines

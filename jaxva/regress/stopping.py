@@ -51,3 +51,10 @@ def fit_boundary(chance: Callable[[Any], Chance], dates: Any, paths: int, spline
         return (1 - allowed * exercises(boundary, design, width)) * gain, boundary
 
     return jax.lax.scan(jax.checkpoint(back), jnp.zeros(paths), dates, reverse=True)[1]  # pyright: ignore
+
+
+def unexercised(taken: Float[Array, "chance ..."]) -> Float[Array, "chance+1 ..."]:
+    """The share not exercised before each chance, and after the last."""
+    whole = jnp.ones(taken.shape[1:], taken.dtype)
+    _, left = jax.lax.scan(lambda left, kept: (left * kept, left * kept), whole, 1 - taken)
+    return jnp.concatenate([whole[None], left])

@@ -117,8 +117,8 @@ def _basic_approach(scva: pd.Series, hedges: pd.DataFrame, capital: Capital) -> 
         for values in (hedges.correlation * size, (1 - hedges.correlation**2) * size**2)
     )
     index = rules["index_scale"] * size[hedges.relation == INDEX].sum()
-    first, second = ba_cva(scva.to_numpy(), hedged, mismatch, index, rules)
-    return float(first), float(second)
+    reduced, full = ba_cva(scva.to_numpy(), hedged, mismatch, index, rules)
+    return float(reduced), float(full)
 
 
 def _standardised_approach(

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from jaxva.products.arrays import NONE
 from jaxva.regress.basis import surface
 from jaxva.regress.samples import SPLINES
-from jaxva.regress.stopping import exercises
+from jaxva.regress.stopping import exercises, unexercised
 from jaxva.simulate.model import Covariance
 from jaxva.simulate.paths import Between, Paths
 from jaxva.value.bermudans import BermudanLayout, Bermudans, own_variance, value_before
@@ -37,8 +37,7 @@ class Stopping(eqx.Module):
         taken = jax.vmap(exercises)(
             self.boundary, jax.vmap(partial(surface, count=SPLINES))(states), self.width.ravel()
         )
-        by_date = (1 - taken).reshape(*self.width.shape, -1).swapaxes(0, 1)
-        _, left = jax.lax.scan(lambda left, kept: (left * kept, left * kept), jnp.ones_like(by_date[0]), by_date)
+        left = unexercised(taken.reshape(*self.width.shape, -1).swapaxes(0, 1))[1:]
         return 1 - left.swapaxes(0, 1).reshape(taken.shape)[self.place]
 
 

@@ -12,7 +12,7 @@ from jaxva.book.script import Amounts
 from jaxva.market.curves import Curves
 from jaxva.regress.basis import roughness
 from jaxva.regress.least_squares import least_squares
-from jaxva.regress.stopping import Chance, combine, exercises, fit_boundary
+from jaxva.regress.stopping import Chance, combine, exercises, fit_boundary, unexercised
 from jaxva.regress.variables import Standard, standardise
 from jaxva.simulate.model import Model
 from jaxva.value.exercise import TINY
@@ -103,17 +103,10 @@ def _taken(observer: Observer, rule: Rule | None, state: Array, observed: Array)
     return allowed * jax.lax.map(jax.checkpoint(on), dates)  # pyright: ignore[reportPrivateImportUsage]
 
 
-def _left(taken: Float[Array, "chance path"]) -> Float[Array, "chance+1 path"]:
-    """The share not exercised before each chance, and after the last."""
-    whole = jnp.ones(taken.shape[1], taken.dtype)
-    _, left = jax.lax.scan(lambda left, kept: (left * kept, left * kept), whole, 1 - taken)
-    return jnp.concatenate([whole[None], left])
-
-
 def _realised(observer: Observer, cash: Amounts, taken: Array, step: Any, first: Any) -> Float[Array, " path"]:
     """What a path pays after `step`, discounted to today, to a holder whose first chance has the number `first`."""
     taken = taken * (jnp.arange(len(taken)) >= first)[:, None]
-    left, before = _left(taken), (1 - earlier(observer.script)).sum(axis=0).astype(int)
+    left, before = unexercised(taken), (1 - earlier(observer.script)).sum(axis=0).astype(int)
     paid = jnp.concatenate([cash.payments * left[before], cash.exercise * taken * left[:-1]])
     return jnp.where((observer.due > step)[:, None], paid, 0).sum(axis=0)
 
@@ -133,7 +126,7 @@ class Regressed(eqx.Module):
     def bind(self, scene: Scene) -> Bound:
         observer, state = self.observer, self.observer.state_of(scene.paths)
         observed = observer.observe(state)
-        left = _left(_taken(observer, self.rule, state, observed))
+        left = unexercised(_taken(observer, self.rule, state, observed))
 
         def alive(step: Array, passed: Array, fit: Any, spot: Array) -> Float[Array, " path"]:
             standard, typical, coefficients = fit

@@ -88,7 +88,7 @@ class Revaluation(NamedTuple):
         weights = jnp.zeros((len(layout.lines.group), len(layout.claims.asset)), self.amount.dtype)
         weights = weights.at[entries.line, entries.claim].add(jnp.where(date < entries.stop, self.amount, 0))
         values = weights @ jnp.exp(market.bonds(layout.claims).logs(state, shocks))
-        for options, kind in zip(self.europeans[:2], (layout.europeans.black, layout.europeans.swaptions), strict=True):
+        for options, kind in zip(self.europeans, (layout.europeans.black, layout.europeans.swaptions), strict=True):
             if options and kind:
                 own = self.position[kind.gate][:, None] * _european(options, market, matrix, state, shocks)
                 values = values.at[jnp.asarray(layout.gate_group)[kind.gate]].add(own)
