@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxva.adjust.sums import positive
+from jaxva.book.rules import CLASSES
 from jaxva.market.numerics import normal_cdf
-from jaxva.products.positions import CLASSES, Cells, Constants, Hedging
+from jaxva.products.positions import Cells, Constants, Hedging
 
 _INSTANT = 1e-6  # years
 

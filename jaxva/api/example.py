@@ -41,6 +41,6 @@ def example(name: str, folder: str | Path, *, trades: int | None = None, counter
             raise BookError(f"{key} is {count}, but must be at least 1.")
     if folder.is_dir() and any(folder.iterdir()):
         raise BookError(f"{folder} is not empty, and nothing in it will be overwritten. Name a new folder.")
-    check_folder(folder, None)
+    check_folder(folder)
     known[name](folder, **size)
     return folder

@@ -44,7 +44,7 @@ def explain(
                     plan if book is new else _planned(step, book), plan, part_of(progress, number, len(books))
                 )
             runs[step] = done[key]
-    table = explain_table(runs, [len(blocks) for blocks in plan.sampling.batches])
+    table = explain_table(runs, plan.sampling.weights)
     return publish("explain", plan, Findings({"explain": table}), out, old.files)
 
 

@@ -18,12 +18,12 @@ def opened(book: Book | str | Path, paths: int | None, seed: int | None, out: st
     """The book, once it is known that `out` can take the results."""
     book = with_simulation(book, paths=paths, seed=seed)
     if out is not None:
-        check_folder(Path(out), book)
+        check_folder(Path(out))
     return book
 
 
 def listed(words: str | Iterable[str]) -> list[str]:
-    return [words] if isinstance(words, str) else list(dict.fromkeys(words))
+    return [words] if isinstance(words, str) else list(dict.fromkeys(map(str, words)))
 
 
 def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[Any] = ()) -> Result:

@@ -51,7 +51,7 @@ def run(
     with jax.enable_x64(True):
         plan = make_plan(book)
         if folder:
-            check_folder(folder, book)
+            check_folder(folder)
         checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
         outcome, saved = simulate_and_save(plan, progress, checkpoint)
         found = Findings(run_tables(plan, outcome), tuple(dict.fromkeys(book.notes + plan.resolved.notes)))

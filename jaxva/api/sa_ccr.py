@@ -10,11 +10,11 @@ import pandas as pd
 from jaxva.adjust.sa_ccr import option_delta, parts_today
 from jaxva.book.descriptions import read_descriptions
 from jaxva.book.errors import Faults
-from jaxva.book.rules import Rules, published, read_rules
+from jaxva.book.rules import CLASSES, Rules, published, read_rules
 from jaxva.book.section import Section
 from jaxva.book.table import Source
 from jaxva.engine.compiler import compiled
-from jaxva.products.positions import CLASSES, Constants, lay_out_hedging, margined_factor, supervisory
+from jaxva.products.positions import Constants, lay_out_hedging, margined_factor, supervisory
 
 
 def sa_ccr(

@@ -64,7 +64,7 @@ def risk(
         shifts = {shift: quotes[shift] for shift in listed(gammas)}
         backward = Backward(plan)
         backward.check(metrics)
-        figures, blocks = choose_figures(plan, chosen, metrics, backward.pooled), list(map(len, backward.batches))
+        figures, blocks = choose_figures(plan, chosen, metrics, backward.pooled), backward.blocks
         objectives, pooled = [figure.objective for figure in figures], [m for m in metrics if m in backward.pooled]
         gradients = backward.gradients(objectives, part_of(progress, 0, 1 + len(shifts)))
         parts = [first_order(plan, *pair) for pair in zip(figures, gradients, strict=True)]

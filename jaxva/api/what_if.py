@@ -8,6 +8,7 @@ from pathlib import Path
 import jax
 import pandas as pd
 
+from jaxva.api.publish import listed
 from jaxva.api.result import Result
 from jaxva.book.changes import Changes, read_changes
 from jaxva.book.errors import BookError, BookWarning
@@ -55,9 +56,9 @@ def what_if(
     saved = load_run(run) if isinstance(run, str | Path) else run.saved if isinstance(run, Result) else run
     if not isinstance(saved, SavedRun):
         raise BookError("what_if needs a finished run: the result of jaxva.run, or the folder that it was written to.")
-    changes = _changes(saved, trades, _listed(remove), netting_sets, _listed(against))
+    changes = _changes(saved, trades, listed(remove), netting_sets, listed(against))
     if out is not None:
-        check_folder(Path(out), saved.book)
+        check_folder(Path(out))
     with jax.enable_x64(True):
         tables, doubts = _served(
             saved, lambda run: _price(run, changes, break_even, compare, not one_off, progress), progress
@@ -76,10 +77,6 @@ def what_if(
         "seconds": {"total": time.perf_counter() - started},
     }
     return Result(tables, info)
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
 def _changes(
@@ -130,5 +127,5 @@ def _price(
     samples = pd.concat([trial.samples(progress) for trial in trials], ignore_index=True)
     longest = max((trial.plan.resolved for trial in trials), key=lambda resolved: resolved.market.curves.horizon)
     rates = break_even(saved, changes, stock, cases, hold) if solve else None
-    weights = [len(blocks) for blocks in saved.sampling.batches]
+    weights = saved.sampling.weights
     return what_if_tables(samples, cases, weights, candidate_annuities(changes, longest), rates)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxva.book.errors import suggest
@@ -68,7 +67,7 @@ def unknown_sector(text: str) -> str:
     return f'"{text}" is not a regulatory sector. {suggest(text, SECTORS)}'
 
 
-def read_capital(section: Section, folder: Path) -> Capital:
+def read_capital(section: Section) -> Capital:
     weights, groups, underlyings, hedges = map(section.section, ("risk_weights", "groups", "underlyings", "hedges"))
     capital = Capital(
         cost=section.number("cost", 0.1, 0, 1),

@@ -7,11 +7,10 @@ import pandas as pd
 
 from jaxva.book import cells
 from jaxva.book.errors import Faults, suggest
-from jaxva.book.rules import published
+from jaxva.book.rules import CLASSES, published
 from jaxva.book.settings import read_settings
 from jaxva.book.table import Schema, Source, is_blank, read_table
 
-_CLASSES = ("interest_rate", "fx", "credit", "equity", "commodity")
 # The reader wants a book's settings, of which only the defaults for files matter here.
 _NO_BOOK = {"valuation_date": "2000-01-01", "base_currency": "USD", "bank": {"name": "BANK"}}
 _OPTION = ("expiry", "price", "strike")
@@ -19,7 +18,7 @@ DESCRIPTIONS = Schema(
     "trades",
     {
         **dict.fromkeys(("trade_id", "netting_set", "subclass", "basis"), cells.TEXT),
-        "asset_class": cells.choice(*_CLASSES),
+        "asset_class": cells.choice(*CLASSES),
         "risk_factor": cells.CODE,
         "side": cells.choice("long", "short"),
         "option": cells.choice("call", "put"),

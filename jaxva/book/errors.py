@@ -1,13 +1,14 @@
 """How a fault in the input, or a doubt about it, reaches the user."""
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 SHOWN_PER_CHECK = 10
+_NAMES_SHOWN = 20
 
 
 class BookError(ValueError):
@@ -58,6 +59,12 @@ def place(row: Any) -> str:
     """Where a table's row came from: `trades.csv, line 14 (trade T13)`."""
     trade = getattr(row, "trade_id", "")
     return f"{row.source}, line {row.line}" + (f" (trade {trade})" if trade else "")
+
+
+def some_of(names: Sequence[str]) -> str:
+    """A list short enough for a message."""
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

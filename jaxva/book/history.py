@@ -15,7 +15,7 @@ from jaxva.book.sheet import Sheet, read_sheet
 from jaxva.book.tenors import Tenor, parse_tenor
 from jaxva.book.text import read_bytes
 
-DATE_ORDERS = ("month_first", "day_first")
+DATE_ORDERS = ("dmy", "mdy")
 _MISSING = ("", "nd", "na", "n/a", "#n/a", "nan", "null", "nc", ".", "-")
 _ISO, _LOCAL = r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:[ T][\d:]+)?", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)"
 _WORDS = re.compile(r"(?:^|[^\d.])(\d+(?:\.\d+)?)[\s_-]*(d|w|m|y)(?:ays?|k|eeks?|o|onths?|rs?|ears?)?$", re.IGNORECASE)
@@ -78,9 +78,9 @@ def _dates(texts: pd.Series, label: str, date_order: str | None) -> pd.Series:
     if date_order is None and local[0].notna().any() and not (local[[0, 1]] > 12).any(axis=None):
         raise BookError(
             f'{label}: dates such as "{texts.iloc[0]}" can be read in two ways. '
-            'Write them as 2008-09-15, or give date_order = "month_first" or "day_first" beside the file.'
+            'Write them as 2008-09-15, or give date_order = "dmy" or "mdy" beside the file.'
         )
-    day_first = date_order == "day_first" if date_order else (local[0] > 12).sum() > (local[1] > 12).sum()
+    day_first = date_order == "dmy" if date_order else (local[0] > 12).sum() > (local[1] > 12).sum()
     year = local[2] + np.select([local[2] < 60, local[2] < 100], [2000, 1900], 0)
     parts = {"year": iso[0].fillna(year), "month": iso[1].fillna(local[int(day_first)])}
     dates = pd.to_datetime(pd.DataFrame(parts | {"day": iso[2].fillna(local[int(not day_first)])}), errors="coerce")

@@ -84,7 +84,7 @@ def read_settings(document: Mapping[str, Any], folder: Path) -> Settings:
         credit_factors=_credit_factors(credit),
         rating_intensities=_rating_intensities(credit.section("ratings")),
         margin=read_margin(optional["initial_margin"], folder) if "initial_margin" in document else None,
-        capital=read_capital(optional["capital"], folder) if "capital" in document else None,
+        capital=read_capital(optional["capital"]) if "capital" in document else None,
         views=read_views(optional["views"], folder) if "views" in document else None,
         files=read_files(top.section("files")),
     )

@@ -47,6 +47,10 @@ def resolve(text: str, today: np.datetime64) -> np.datetime64 | None:
         return None
 
 
+def as_dates(column: Any) -> Dates:
+    return column.to_numpy().astype("datetime64[D]")
+
+
 def add_months(start: Any, months: Any) -> Dates:
     """The same day of a later month, or that month's last day when it is too short."""
     start = np.asarray(start, "datetime64[D]")

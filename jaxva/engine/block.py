@@ -117,8 +117,7 @@ def bank_of(prepared: Prepared, paths: Paths, numbers: Stream) -> Bank:
 
 def _credit(moment: Moment, prepared: Prepared) -> tuple[Named, Named, Float[Array, "set path"]]:
     """Metrics and profiles by netting set, and the exposure to each one's default."""
-    at_default = moment.exposure if moment.jump is None else moment.exposure + moment.jump
-    at_risk = positive(at_default if moment.margin is None else at_default - moment.margin)
+    at_risk = moment.at_risk
     owed, owing = moment.discount * at_risk, moment.discount * positive(-moment.exposure)
     metrics = credit_adjustments(
         owed, owing, moment.counterparty, prepared.loss_given_default, moment.bank, prepared.structure.replacement

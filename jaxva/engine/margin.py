@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxva.adjust.bank import Bank, discounting
 from jaxva.adjust.margin import called, margin_cost
 from jaxva.adjust.sums import steps_of
+from jaxva.book.tenors import as_dates
 from jaxva.engine.overlay import Moment, Reading, Shared
 from jaxva.engine.resolved import Resolved
 from jaxva.engine.risk import RiskLayout, lay_out_risk
@@ -17,7 +18,6 @@ from jaxva.market.credit import integrate_flat
 from jaxva.market.numerics import pick
 from jaxva.products.arrays import NONE
 from jaxva.products.instruments import Pillars, pillars_of
-from jaxva.products.legs import as_dates
 from jaxva.value.part import Part, Scene
 
 
@@ -78,7 +78,7 @@ def margined(resolved: Resolved) -> tuple[Int[np.ndarray, " group"], Int[np.ndar
     posts = np.flatnonzero(agreements.sets.initial_margin != "")
     place = np.full(len(agreements.sets), NONE)
     place[posts] = np.arange(len(posts))
-    return posts, place[agreements.structure.agreement_set.group[resolved.agreement]]
+    return posts, place[resolved.trade_set]
 
 
 def lay_out_margin(resolved: Resolved) -> MarginLayout | None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank
+from jaxva.adjust.sums import positive
 from jaxva.engine.today import Today
 from jaxva.simulate.intensity import Survival
 from jaxva.simulate.model import Covariance
@@ -41,6 +42,12 @@ class Moment(NamedTuple):
     position: Float[Array, "set path"] | None = None  # the funding position F
     jump: Float[Array, "set path"] | None = None  # what the counterparty's default adds to the exposure
     interest: Float[Array, "set path"] | None = None  # this date's share of what collateral earns over the curve
+
+    @property
+    def at_risk(self) -> Float[Array, "set path"]:
+        """U⁺: what the counterparty's default would leave uncovered."""
+        at_default = self.exposure if self.jump is None else self.exposure + self.jump
+        return positive(at_default if self.margin is None else at_default - self.margin)
 
 
 class Reading(NamedTuple):

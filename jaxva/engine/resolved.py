@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxva.book.errors import Faults
+from jaxva.book.errors import Faults, some_of
 from jaxva.book.load import Book
 from jaxva.book.trades import agreement_of
 from jaxva.engine.jumps import JumpLayout, assign_rows
@@ -50,6 +50,17 @@ class Resolved:
     market: MarketLayout
     today: Today
     notes: tuple[str, ...]
+
+    @property
+    def trade_set(self) -> Int[np.ndarray, " trade"]:
+        return self.agreements.structure.agreement_set.group[self.agreement]
+
+    @property
+    def set_last(self) -> Int[np.ndarray, " set"]:
+        """The day of each netting set's last payment."""
+        last = np.zeros(len(self.agreements.sets), np.int32)
+        np.maximum.at(last, self.trade_set, self.portfolio.last)
+        return last
 
 
 def resolve(
@@ -115,8 +126,4 @@ def _notes(book: Book, names: dict[str, str], portfolio: Portfolio) -> tuple[str
         ],
         "These trades have matured and are worth 0": list(book.trades.trade_id[portfolio.last == 0]),
     }
-    return tuple(
-        f"{what}: {', '.join(items[:20])}{f' and {len(items) - 20:,} more' if len(items) > 20 else ''}."
-        for what, items in groups.items()
-        if items
-    )
+    return tuple(f"{what}: {some_of(items)}." for what, items in groups.items() if items)

@@ -40,6 +40,11 @@ class Sampling(NamedTuple):
     def paths(self) -> int:
         return self.size * self.blocks
 
+    @property
+    def weights(self) -> list[int]:
+        """The batches' sizes in blocks, by which their means are weighted."""
+        return [len(blocks) for blocks in self.batches]
+
 
 def split(blocks: int, batches: int) -> tuple[range, ...]:
     edges = np.linspace(0, blocks, min(blocks, batches) + 1).astype(int)

@@ -72,7 +72,7 @@ def lay_out_unnetted(resolved: Resolved) -> UnnettedLayout:
     holdings = lay_out_holdings(portfolio, timeline.steps, model, direct)
     return UnnettedLayout(
         panel=lay_out_panel(portfolio, holdings, rows, timeline.grid, timeline.steps, model, direct),
-        trade_set=grouping(structure.agreement_set.group[resolved.agreement], structure.agreement_set.count),
+        trade_set=grouping(resolved.trade_set, structure.agreement_set.count),
         name=structure.set_name,
         quantile=simulation.pfe_quantile,
     )

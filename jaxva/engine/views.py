@@ -92,9 +92,8 @@ class Views(NamedTuple):
 
 def _amounts(moment: Any, upfront: Float[Array, "set 1"]) -> Amounts:
     """The cash account is CF(0) / D - F, by eq. 23 of Alavian (2011) with the collateral put back."""
-    at_default = moment.exposure if moment.jump is None else moment.exposure + moment.jump
     return Amounts(
-        owed=moment.discount * positive(at_default if moment.margin is None else at_default - moment.margin),
+        owed=moment.discount * moment.at_risk,
         owing=moment.discount * positive(-moment.exposure),
         position=moment.discount * moment.position,
         shortfall=positive(moment.discount * moment.position - upfront),
@@ -153,13 +152,11 @@ def lay_out_views(resolved: Resolved) -> OverlayLayout | None:
     settings, structure, upfront = resolved.book.settings.views, resolved.agreements.structure, paid_today(resolved)
     if settings is None and resolved.interest is None and not len(upfront.trade):
         return None
-    trade_set, last = structure.agreement_set.group[resolved.agreement], np.zeros(len(structure.set_name), np.int32)
-    np.maximum.at(last, trade_set, resolved.portfolio.last)
     return ViewsLayout(
         financing=lay_out_financing(resolved),
         upfront=upfront,
-        upfront_set=grouping(trade_set[upfront.trade], len(last)),
-        last=last,
+        upfront_set=grouping(resolved.trade_set[upfront.trade], len(structure.set_name)),
+        last=resolved.set_last,
         step=np.searchsorted(resolved.timeline.steps, resolved.timeline.grid),
         home=structure.home,
         metrics=settings is not None,

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.book.errors import BookError, suggest
+from jaxva.book.errors import BookError, some_of, suggest
 from jaxva.engine.compiler import compiled
 from jaxva.engine.driver import Progress, numbered_block
 from jaxva.engine.levels import mean_and_error
@@ -68,6 +68,7 @@ class Backward:
         self.members = {metric: values.shape for metric, values in (tally.units | tally.funding).items()}
         self.large = layout.panel.rows >= LARGE_BOOK
         self.batches = split(sampling.blocks, _BATCHES[self.large])
+        self.blocks = np.array([len(blocks) for blocks in self.batches])
 
     def check(self, metrics: Iterable[str]) -> None:
         if unknown := [metric for metric in metrics if metric not in self.members]:
@@ -85,7 +86,7 @@ class Backward:
                     progress(number * count + len(batches), len(objectives) * count)
             values, sizes = (np.stack(column) for column in zip(*batches, strict=True))
             self._need_finite(objective, values, sizes)
-            yield Gradient(values, sizes, np.array([len(blocks) for blocks in self.batches]))
+            yield Gradient(values, sizes, self.blocks)
 
     def pulled_back(self, objective: Objective, pull: Callable[[Prepared], Any]) -> Iterator[Any]:
         """Batch by batch, what `pull` makes of the objective's gradient to `Prepared`."""
@@ -108,9 +109,8 @@ class Backward:
         names = full_names(resolved.inputs[~np.isfinite(values).all(axis=0)])
         names += [f"the size of {trade}" for trade in resolved.book.trades.trade_id[~np.isfinite(sizes).all(axis=0)]]
         if names:
-            more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
             raise BookError(
-                f"The derivative of {' + '.join(objective)} is not finite to {', '.join(names[:10])}{more}. "
+                f"The derivative of {' + '.join(objective)} is not finite to {some_of(names)}. "
                 "Look for an extreme value among these inputs."
             )
 

@@ -12,7 +12,7 @@ from jaxva.book.errors import BookError, Faults
 from jaxva.book.quotes import CREDIT_KINDS, SPREAD_KINDS
 from jaxva.book.tenors import DAYS_A_YEAR
 from jaxva.engine.resolved import Resolved
-from jaxva.greeks.quotes import FAMILIES, PRICES, VOLATILITIES, Names, full_names
+from jaxva.greeks.quotes import FAMILIES, PRICES, VOLATILITIES, Names, families, full_names
 
 # Round assumptions for ten days, not estimates. Rates move by an amount, and the rest by a share of their level.
 _RATES, _CREDIT, _FX, _PRICE, _VOLATILITY = 0.0015, 0.08, 0.02, 0.04, 0.05
@@ -51,7 +51,7 @@ def usual_covariance(resolved: Resolved) -> pd.DataFrame:
     deviation = np.select([holds for holds, _ in rules], [size for _, size in rules], 0.0)
     singles = pd.DataFrame({"quote": full_names(resolved.inputs[: len(market)]), "deviation": deviation})
 
-    family = kind.replace({own: name for name, kinds in FAMILIES.items() for own in kinds})
+    family = families(kind)
     pairs = [(name, name, level) for name, level in _BETWEEN.items() if (family == name).any()]
     pairs += [(curve, curve, _ALONG_A_CURVE) for curve in (family + " " + market.name)[market.tenor != ""].unique()]
     pairs += [

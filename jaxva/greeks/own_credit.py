@@ -56,7 +56,7 @@ def gateaux(plan: Plan, shapes: Mapping[str, Float[np.ndarray, " day"]], progres
             f'The derivative of {METRICS[metric]} to the shape "{list(shapes)[shape]}" is not finite. '
             "Look for an extreme value in that shape and in the bank's quotes."
         )
-    return Gateaux(list(shapes), integral, derivative, need, np.array(list(map(len, sampling.batches))))
+    return Gateaux(list(shapes), integral, derivative, need, np.array(sampling.weights))
 
 
 def _own(prepared: Prepared) -> Any:

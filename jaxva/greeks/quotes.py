@@ -26,6 +26,11 @@ def full_names(inputs: pd.DataFrame) -> list[str]:
     return [" ".join(filter(None, label)) for label in inputs[LABELS].itertuples(index=False)]
 
 
+def families(kinds: pd.Series) -> pd.Series:
+    """Each kind's family, or the kind itself where it has none."""
+    return kinds.replace({kind: name for name, own in FAMILIES.items() for kind in own})
+
+
 class Names:
     """A name is the first few of an input's kind, quote, tenor and term, and stands for all that begin so.
 
@@ -33,12 +38,12 @@ class Names:
     """
 
     def __init__(self, inputs: pd.DataFrame) -> None:
-        family = {kind: name for name, kinds in FAMILIES.items() for kind in kinds}
+        family = families(inputs.kind).tolist()
         self._places: dict[str, list[int]] = defaultdict(list)
         self._spelled: list[str] = []
         for place, (kind, *rest) in enumerate(inputs[LABELS].itertuples(index=False)):
             words = list(filter(None, rest))
-            for first in {kind, family.get(kind, kind)}:
+            for first in {kind, family[place]}:
                 for count in range(len(words) + 1):
                     self._spelled.append(" ".join([first, *words[:count]]))
                     self._places[self._spelled[-1].casefold()].append(place)

@@ -153,7 +153,7 @@ def regulatory_sensitivities(plan: Plan, counterparties: pd.DataFrame, hedges: p
     return Sensitivities(
         table.index.to_frame(index=False).assign(hedge=table.to_numpy()[:, -1]),
         table.to_numpy()[:, :-1].T,
-        np.array([len(blocks) for blocks in backward.batches]),
+        backward.blocks,
     )
 
 

@@ -86,7 +86,7 @@ def _one_higher(trades: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _solve(trial: Trial, cases: Sequence[Case], moves: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each case's shift and its standard error, or NaN. `moves` takes the shifts to the sizes of the trial's trades."""
-    weights, shift = [len(blocks) for blocks in trial.saved.sampling.batches], np.zeros(len(cases))
+    weights, shift = trial.saved.sampling.weights, np.zeros(len(cases))
 
     def charges(samples: pd.DataFrame) -> np.ndarray:
         metrics = totals(samples, [(case.candidate, case.name) for case in cases])

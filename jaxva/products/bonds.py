@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxva.book.bonds import RATES
-from jaxva.products.legs import as_dates
+from jaxva.book.tenors import as_dates
 from jaxva.products.universe import Universe
 
 

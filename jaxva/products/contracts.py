@@ -7,9 +7,8 @@ from jaxva.book.capital import Underlying
 from jaxva.book.cells import unpack_steps
 from jaxva.book.errors import Faults
 from jaxva.book.load import Book
-from jaxva.book.tenors import DAYS_A_YEAR, Dates
+from jaxva.book.tenors import DAYS_A_YEAR, Dates, as_dates
 from jaxva.book.trade_types import PAYMENTS
-from jaxva.products.legs import as_dates
 from jaxva.products.lifetime import live_trades
 from jaxva.products.linear import direction
 from jaxva.products.portfolio import Portfolio

@@ -10,7 +10,7 @@ from jaxva.book.cells import unpack_steps
 from jaxva.book.errors import Faults
 from jaxva.book.indices import Index
 from jaxva.book.limits import MAX_COUPONS, within
-from jaxva.book.tenors import Dates, Tenor, parse_tenor
+from jaxva.book.tenors import Dates, Tenor, as_dates, parse_tenor
 from jaxva.products.calendars import adjust, advance, year_fraction
 from jaxva.products.schedule import most_periods, periods
 
@@ -33,10 +33,6 @@ class Coupons(NamedTuple):
     start: Dates
     end: Dates
     pay: Dates
-
-
-def as_dates(column: pd.Series) -> Dates:
-    return column.to_numpy().astype("datetime64[D]")
 
 
 def _frequency(first: pd.Series, index: Index) -> Tenor:

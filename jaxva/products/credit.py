@@ -10,11 +10,10 @@ from jaxva.book.errors import Faults, suggest
 from jaxva.book.load import Book
 from jaxva.book.quotes import CREDIT_KINDS, SPREAD_KINDS
 from jaxva.book.ratings import UNRATED
-from jaxva.book.tenors import Dates, add_months, parse_tenor
+from jaxva.book.tenors import Dates, add_months, as_dates, parse_tenor
 from jaxva.products.arrays import NONE
 from jaxva.products.calendars import adjust, advance
 from jaxva.products.instruments import Pillars, pillars_of
-from jaxva.products.legs import as_dates
 from jaxva.products.universe import Universe
 
 OTHER_SECTOR = "other"

@@ -10,13 +10,13 @@ from jaxtyping import Bool, Float, Int
 from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.book.quotes import CURVE_KINDS, PAR_KINDS
-from jaxva.book.tenors import month_end, parse_tenor
+from jaxva.book.tenors import as_dates, month_end, parse_tenor
 from jaxva.book.trades import TRADES
 from jaxva.products.arrays import NONE, join
 from jaxva.products.calendars import adjust, advance, ends_its_month, year_fraction
 from jaxva.products.flows import NO_FLOWS, Flows, make_flows
 from jaxva.products.inputs import ragged
-from jaxva.products.legs import as_dates, resolve_legs
+from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import swap_legs
 from jaxva.products.universe import Universe
 

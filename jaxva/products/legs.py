@@ -11,14 +11,12 @@ from jaxva.book.indices import Index
 from jaxva.book.load import Book
 from jaxva.book.trade_types import LEG_COLUMNS
 from jaxva.products.arrays import join, take
-from jaxva.products.coupons import Coupons, as_dates, check_size, make_coupons
+from jaxva.products.coupons import Coupons, check_size, make_coupons
 from jaxva.products.fixings import Fixings
 from jaxva.products.floating import Floating, Made, fixed
 from jaxva.products.flows import NO_FLOWS, Flows
 from jaxva.products.notionals import exchanges, reset_notionals, resetting
 from jaxva.products.universe import Universe
-
-__all__ = ["Resolved", "as_dates", "leg_of", "resolve_legs"]
 
 _CONVENTIONS = [
     "currency", "index", "convention", "frequency", "day_count", "calendar", "business_day", "stub", "lookback",
@@ -26,7 +24,7 @@ _CONVENTIONS = [
 ]  # fmt: skip
 
 
-class Resolved(NamedTuple):
+class LegFlows(NamedTuple):
     """The flows of some legs, with the accrual start and the number of the coupon that each belongs to."""
 
     flows: Flows
@@ -52,9 +50,9 @@ def leg_of(trades: pd.DataFrame, suffix: str, sign: np.ndarray, **terms: object)
     return legs.assign(trade=trades.index, convention=legs.convention.where(legs["index"] == "", legs["index"]))
 
 
-def resolve_legs(legs: pd.DataFrame, book: Book, universe: Universe, unstarted: bool = False) -> Resolved:
+def resolve_legs(legs: pd.DataFrame, book: Book, universe: Universe, unstarted: bool = False) -> LegFlows:
     """The flows of the coupons still to be paid, or still to start. Legs with the same conventions go together."""
-    faults, parts, count = Faults(), [Resolved(NO_FLOWS, np.zeros(0, int), np.zeros(0, int))], 0
+    faults, parts, count = Faults(), [LegFlows(NO_FLOWS, np.zeros(0, int), np.zeros(0, int))], 0
     settings = book.settings
     groups = [
         (group, settings.indices.get(convention) or settings.discount_index(currency))
@@ -64,11 +62,11 @@ def resolve_legs(legs: pd.DataFrame, book: Book, universe: Universe, unstarted: 
     for group, index in groups:
         coupons = make_coupons(group, index, faults)
         for flows, own in faults.attempt(_flows, coupons, group, index, book, universe, unstarted) or []:
-            parts.append(Resolved(flows, universe.days(coupons.start)[own], count + own))
+            parts.append(LegFlows(flows, universe.days(coupons.start)[own], count + own))
         count += len(coupons.pay)
     faults.raise_any()
     flows, begins, coupon = zip(*parts, strict=True)
-    return Resolved(join(flows), np.concatenate(begins), np.concatenate(coupon))
+    return LegFlows(join(flows), np.concatenate(begins), np.concatenate(coupon))
 
 
 def _flows(coupons: Coupons, legs: pd.DataFrame, index: Index, book: Book, universe: Universe, unstarted: bool) -> Made:

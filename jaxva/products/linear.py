@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book.load import Book
+from jaxva.book.tenors import as_dates
 from jaxva.products.arrays import join, take
 from jaxva.products.fixings import exchange_rates
 from jaxva.products.flows import Flows, make_flows
-from jaxva.products.legs import as_dates, leg_of, resolve_legs
+from jaxva.products.legs import leg_of, resolve_legs
 from jaxva.products.universe import Universe
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jaxva.book.rules import Rules
+from jaxva.book.rules import CLASSES, Rules
 
-CLASSES = ("interest_rate", "fx", "credit", "equity", "commodity")
 _BUCKETS = 3
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 from jaxva.book.errors import BookError, Faults, suggest
 from jaxva.book.load import Book
 from jaxva.book.models import COTERMINAL, RATE_METHODS, CalibrationInput
-from jaxva.book.tenors import DAYS_A_YEAR, Tenor, parse_tenor
+from jaxva.book.tenors import DAYS_A_YEAR, Tenor, as_dates, parse_tenor
 from jaxva.products.calendars import adjust
-from jaxva.products.legs import as_dates
 from jaxva.products.universe import Universe
 
 _DAYS_A_MONTH = (DAYS_A_YEAR + 0.25) / 12

@@ -18,7 +18,7 @@ _HEADLINES = ["contra_asset", "contra_liability", "cet1_change", "fair_value_cha
 def accounts_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
     batches = stacked([batch.tally for batch in outcome.batches])
     metrics = {name: np.asarray(values).sum(axis=1) for name, values in (batches.units | batches.funding).items()}
-    return Findings(accounts_tables(metrics, [len(blocks) for blocks in plan.sampling.batches]))
+    return Findings(accounts_tables(metrics, plan.sampling.weights))
 
 
 def accounts_tables(metrics: Metrics, weights: Sequence[int]) -> dict[str, pd.DataFrame]:

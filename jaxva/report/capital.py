@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from jaxva.adjust.cva_capital import ba_cva, discounted_maturity
 from jaxva.adjust.sa_ccr import parts_today
 from jaxva.book.capital import INDEX, Capital
+from jaxva.book.errors import some_of
 from jaxva.engine.capital import RISK_WEIGHTED, CapitalLayout
 from jaxva.engine.compiler import compiled
 from jaxva.engine.driver import Outcome
@@ -26,11 +27,9 @@ from jaxva.report.exposure_at_default import cem_exposure, imm_exposure, jackkni
 from jaxva.report.findings import Findings
 from jaxva.report.tables import by_date, stacked, swept
 
-_SHOWN = 20
-
 
 def capital_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
-    resolved, weights = plan.resolved, [len(blocks) for blocks in plan.sampling.batches]
+    resolved, weights = plan.resolved, plan.sampling.weights
     capital: Capital | None = resolved.book.settings.capital
     if capital is None:
         return Findings()
@@ -139,8 +138,7 @@ def _remarks(plan: Plan, share: float) -> tuple[tuple[str, ...], tuple[str, ...]
 
     def listed(what: str, names: Any) -> list[str]:
         names = sorted(set(names))
-        more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
-        return [f"{what}: {', '.join(names[:_SHOWN])}{more}."] if names else []
+        return [f"{what}: {some_of(names)}."] if names else []
 
     unlisted = set(book.trades.underlying) - {"", *capital.underlyings}
     notes = [

@@ -35,7 +35,7 @@ def estimate(samples: pd.DataFrame, weights: Any, column: str, error: str) -> pd
 
 
 def stress_table(plan: Plan, scenarios: Mapping[str, tuple[Tally, Tally, Tally]]) -> pd.DataFrame:
-    weights, frames = [len(blocks) for blocks in plan.sampling.batches], {}
+    weights, frames = plan.sampling.weights, {}
     for name, tallies in scenarios.items():
         base, stressed, first_order = (by_batch(plan, tally) for tally in tallies)
         columns = [

@@ -8,10 +8,7 @@ from jaxtyping import Float
 
 from jaxva.engine.resolved import Resolved
 from jaxva.engine.standing import describe_contracts
-
-
-def _owners(resolved: Resolved) -> np.ndarray:
-    return resolved.agreements.structure.agreement_set.group[resolved.agreement]
+from jaxva.report.peaks import time_average
 
 
 def cem_exposure(
@@ -29,7 +26,7 @@ def cem_exposure(
     kind = pd.Index(list(rules["factors"])).get_indexer(contracts.asset_class)
     factor = np.array(list(rules["factors"].values()))[kind, np.searchsorted(rules["bucket_ends"], contracts.maturity)]
     add_on = np.bincount(contracts.owner, factor * notional * (contracts.basis == "").to_numpy(), count)
-    value, gross = (np.bincount(_owners(resolved), values, count) for values in (npv, np.maximum(npv, 0)))
+    value, gross = (np.bincount(resolved.trade_set, values, count) for values in (npv, np.maximum(npv, 0)))
     ratio = np.divide(np.maximum(value, 0), gross, out=np.ones(count), where=gross > 0)
     netted = (rules["unnetted_share"] + (1 - rules["unnetted_share"]) * ratio) * add_on
     return np.maximum(np.maximum(value - np.minimum(collateral, 0), 0) + netted - np.maximum(collateral, 0), 0)
@@ -38,11 +35,9 @@ def cem_exposure(
 def imm_exposure(resolved: Resolved, expected: Float[np.ndarray, "sample date set"]) -> Float[np.ndarray, "sample set"]:
     """alpha times the mean of EE's running maximum over a year, or until the set matures: CRE53.11 to 53.14."""
     rules = resolved.book.settings.capital.rules["imm"]
-    last = np.zeros(expected.shape[2], int)
-    np.maximum.at(last, _owners(resolved), resolved.portfolio.last)
-    horizon = np.clip(last, 1, max(365 * rules["horizon"], 1))
-    step = np.diff(np.minimum(resolved.timeline.grid[:, None], horizon), axis=0)
-    return rules["alpha"] * (np.maximum.accumulate(expected, axis=1)[:, 1:] * step).sum(axis=1) / horizon
+    return rules["alpha"] * (np.maximum.accumulate(expected, axis=1) * time_average(resolved, rules["horizon"])).sum(
+        axis=1
+    )
 
 
 def leave_one_out(batches: Any, weights: Any) -> Float[np.ndarray, "1+batch ..."]:

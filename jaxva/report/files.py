@@ -15,7 +15,7 @@ from jaxva.book.load import TABLES, Book
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-def check_folder(out: Path, book: Book | None) -> None:
+def check_folder(out: Path) -> None:
     """Refuse, before any long work, a folder that cannot take the results."""
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -32,7 +32,7 @@ def write_results(
     The book's files, and any paths among `inputs`, are never replaced. Everything is written aside first and then
     renamed into place, so that a failure leaves the earlier results as they were.
     """
-    check_folder(out, book)
+    check_folder(out)
     files = {f"{name}.csv" if isinstance(item, pd.DataFrame) else name: item for name, item in contents.items()}
     protected = {Path(path).resolve() for path in (*inputs, *_inputs(book)) if isinstance(path, str | Path)}
     for name in files:

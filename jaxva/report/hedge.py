@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxva.engine.levels import mean_and_error
 from jaxva.greeks.hedge import Hedge
 from jaxva.greeks.moves import Moves
-from jaxva.greeks.quotes import FAMILIES
+from jaxva.greeks.quotes import families
 from jaxva.products.inputs import LABELS
 from jaxva.report.findings import Findings
 
@@ -34,7 +34,7 @@ def hedge_findings(
     greeks = inputs[LABELS].assign(before=before, after=after, stderr=error).iloc[moves.places]
     greeks.insert(len(LABELS), "deviation", moves.deviation)
 
-    family = inputs.kind.replace({kind: name for name, kinds in FAMILIES.items() for kind in kinds}).to_numpy()
+    family = families(inputs.kind).to_numpy()
     groups = ["all", *sorted(set(family[moves.places]))]
     member = np.array([(family == group) | (group == "all") for group in groups])
     risk = pd.DataFrame({"quotes": groups})

@@ -21,15 +21,12 @@ def peak_so_far(ee: Float[np.ndarray, "date set"]) -> Int[np.ndarray, "date set"
     return np.maximum.accumulate(np.where(record, np.arange(len(ee))[:, None], 0))
 
 
-def first_year(resolved: Resolved) -> Float[np.ndarray, "date set"]:
-    """Weights of a time average up to one year, or to a set's last payment if that is sooner.
+def time_average(resolved: Resolved, years: float = 1) -> Float[np.ndarray, "date set"]:
+    """Weights of a time average over so many years, or up to a set's last payment if that is sooner.
 
     Each step counts at the value on its last date, as in the Basel definition of effective EPE.
     """
-    sets, grid = resolved.agreements.structure.agreement_set, resolved.timeline.grid
-    last = np.ones(sets.count)
-    np.maximum.at(last, sets.group[resolved.agreement], resolved.portfolio.last)
-    horizon = np.minimum(last, 365)
+    horizon, grid = np.clip(resolved.set_last, 1, max(365 * years, 1)), resolved.timeline.grid
     return np.diff(np.minimum(grid[:, None], horizon), axis=0, prepend=0) / horizon
 
 

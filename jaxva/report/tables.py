@@ -55,7 +55,7 @@ def by_date(key: str, names: list[str], dates: np.ndarray, columns: Mapping[str,
 
 
 def run_tables(plan: Plan, outcome: Outcome) -> dict[str, pd.DataFrame]:
-    resolved, weights = plan.resolved, [len(blocks) for blocks in plan.sampling.batches]
+    resolved, weights = plan.resolved, plan.sampling.weights
     levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.grid
     batches = stacked([batch.tally for batch in outcome.batches])
     profiles = {name: np.average(values, axis=0, weights=weights) for name, values in batches.profiles.items()}

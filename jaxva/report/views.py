@@ -16,7 +16,7 @@ from jaxva.engine.plan import Plan
 from jaxva.products.annuity import annuities
 from jaxva.report.findings import Findings
 from jaxva.report.internal_rates import internal_rates
-from jaxva.report.peaks import first_year, peak_pfe, peak_so_far
+from jaxva.report.peaks import peak_pfe, peak_so_far, time_average
 from jaxva.report.positions import funding_positions
 from jaxva.report.tables import by_date, stacked, xva_table
 
@@ -30,7 +30,7 @@ _INDEPENDENT = (
 
 def views_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
     resolved, settings = plan.resolved, plan.resolved.book.settings.views
-    levels, weights = levels_of(resolved.agreements), [len(blocks) for blocks in plan.sampling.batches]
+    levels, weights = levels_of(resolved.agreements), plan.sampling.weights
     profiles = [batch.tally.profiles for batch in outcome.batches]
     batches = stacked([batch.tally._replace(profiles={}) for batch in outcome.batches])
     financing, home = lay_out_financing(resolved), resolved.agreements.structure.home
@@ -51,7 +51,7 @@ def views_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
         return table(terms).assign(invariance_spread=spread)[[*_ROW, "invariance_spread", "metric", "value", "stderr"]]
 
     mean = _mean(profiles, weights)
-    peak, year = peak_so_far(mean["ee"]), first_year(resolved)
+    peak, year = peak_so_far(mean["ee"]), time_average(resolved)
     views = _totals(batches) | by_unit(lambda own: {"eepe": (np.take_along_axis(own["ee"], peak, 0) * year).sum(0)})
     views["annuity"] = np.tile(_basis_point(plan), (len(weights), 1))
     if settings is None:

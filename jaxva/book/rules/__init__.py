@@ -9,6 +9,7 @@ from typing import Any
 from jaxva.book.section import Section, is_number
 
 Rules = Mapping[str, Any]
+CLASSES = ("interest_rate", "fx", "credit", "equity", "commodity")  # of assets, in SA-CCR
 
 _CORRELATIONS = ("correlation", "across", "with_indices", "_buckets", "other_", "related_", "_share", "_floor")
 _DIVISORS = ("alpha", "duration_rate", "discount_rate", "days_a_year", "shortest_days", "lowest_rate", "horizon")
