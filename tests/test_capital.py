@@ -338,3 +338,24 @@ def test_the_what_if_is_the_difference_of_two_runs(pair, tmp_path):
     change = what_if(tmp_path, pd.DataFrame([TRADES[1] | {"trade_id": "NEW"}])).incremental
     found = change.query("level == 'book' and metric == 'kva'").value.item()
     assert found == pytest.approx(metric(pair, "kva") - before, rel=1e-5)
+
+
+def test_a_lone_payment_counts_at_its_maturity_and_has_no_add_on():
+    result = jaxva.run(make_book([cashflow(end="2036-06-16")], {"ALDER": SETS["ALDER"]}, capital=QUICK), paths=256)
+    value, duration = result.npv.npv.item(), (1 - np.exp(-0.05 * years("2036-06-16"))) / 0.05
+    assert measure(result, "ba_cva") == pytest.approx(0.65 * 0.03 * duration * value)
+    assert measure(result, "cem_ead") == pytest.approx(value)
+
+
+def test_a_trigger_in_force_today_is_the_threshold_of_the_replacement_cost():
+    terms = {"counterparty": "BIRCH", "rating": "BB", "mpor_days": 14}
+    sets = {
+        "PLAIN": terms | {"threshold_counterparty": 1e5},
+        "STEPPED": terms | {"threshold_counterparty": 5e7, "trigger_counterparty": "BBB:100000 B:0"},
+        "SPRUNG": terms | {"trigger_counterparty": "BBB:100000"},
+    }
+    model = {"BIRCH": {"mean_reversion": 0.1, "volatility": 0.3}}
+    book = make_book([swap(netting_set=name) for name in sets], sets, model=model, capital=QUICK)
+    result = jaxva.run(book, paths=256)
+    for name in ("STEPPED", "SPRUNG"):
+        assert measure(result, "sa_ccr_ead", name) == pytest.approx(measure(result, "sa_ccr_ead", "PLAIN"))

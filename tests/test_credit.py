@@ -108,3 +108,41 @@ def test_a_name_without_quotes_takes_its_proxy_and_its_risk_is_against_the_proxy
         risk["hazard", "financials/BBB"] == pytest.approx(risk["hazard", "ALDER"].item())
         and risk["hazard", "ALDER"] > 0
     )
+
+
+def test_a_jump_leaves_alone_the_metrics_that_the_default_does_not_enter():
+    terms = {"threshold_counterparty": 2e5, "mpor_days": 14, "collateral_spread": 0.002, "closeout": "isda2009"}
+    trades = [
+        cashflow(netting_set=name, end="2031-06-16", **leg)
+        for name in ("JUMPS", "CALM")
+        for leg in ({"currency": "EUR"}, {"side": "pay", "notional": 1.2e6})
+    ]
+    sets = {"JUMPS": terms | {"counterparty": "ALDER"}, "CALM": terms | {"counterparty": "BIRCH"}}
+    model = EURO_MODELS | {"ALDER": {"fx_jump": {"EUR": -0.3}}}
+    result = jaxva.run(make_book(trades, sets, {("hazard", "BIRCH", "5Y"): 0.03}, model=model), paths=512)
+    for name in ("udva", "dva", "fca", "fba", "sfva", "colva"):
+        assert metric(result, name, "JUMPS") == pytest.approx(metric(result, name, "CALM"))
+    assert metric(result, "ucva", "JUMPS") < 0.2 * metric(result, "ucva", "CALM")
+
+
+def test_a_random_funding_spread_keeps_its_curve():
+    trades = [cashflow(end="2046-06-15"), cashflow(netting_set="BIRCH", side="pay", end="2046-06-15")]
+    market = {("funding_spread", "BANK", "5Y"): 0.005, ("lending_spread", "BANK", "5Y"): 0.002}
+    still = {"USD": {"volatility": 0}}
+    fixed, random = (
+        jaxva.run(make_book(trades, market=market, model=model), paths=16384)
+        for model in (still, still | {"BANK": MOVING})
+    )
+    for name in ("fca", "fba"):
+        assert metric(random, name) == pytest.approx(metric(fixed, name), rel=0.005)
+
+
+def test_a_trigger_names_a_whole_grade_and_is_noted_when_in_force_today():
+    def book(trigger):
+        sets = {"ALDER": {"threshold_counterparty": 0, "rehypothecation_trigger": trigger}}
+        return make_book([swap()], sets, bank={"rating": "BBB+"}, model={"BANK": MOVING})
+
+    with pytest.raises(jaxva.BookError, match='"BBB-" is not a whole grade'):
+        book("BBB-")
+    assert "in force today" in jaxva.check(book("BBB")).info["notes"][0]
+    assert not jaxva.check(book("BB")).info["notes"]

@@ -25,6 +25,7 @@ from option_trades import (
 from scipy.integrate import quad
 
 import jaxva
+from jaxva.engine.resolved import resolve
 
 FORECAST = 0.027
 FX = {"side": "buy", "currency": "EUR", "notional": 1e8, "currency2": "USD", "notional2": 1.2e8}
@@ -89,7 +90,8 @@ def book():
 
 @pytest.fixture(scope="module")
 def result(book):
-    return jaxva.run(book)
+    with pytest.warns(jaxva.BookWarning, match="2030-05-16 just misses a coupon"):
+        return jaxva.run(book)
 
 
 def mean_value(result, name):
@@ -260,3 +262,41 @@ def test_the_compressed_method_agrees_with_the_direct_one(book, result):
 def test_an_option_that_cannot_be_valued_is_refused(trade, message):
     with pytest.raises(jaxva.BookError, match=message):
         jaxva.run(make_book([trade], market={("spot", "ACME", ""): 100}))
+
+
+def test_an_expiry_on_a_start_that_rolls_back_enters_the_first_coupon():
+    terms = swap(type="swaption", side="buy", option="payer", settlement="cash", start="2027-07-31", end="2029-07-31")
+    book = make_book([terms | {"expiry": day} for day in ("2027-07-31", "2027-07-30")])
+    saturday, friday = jaxva.run(book, paths=256).npv.npv
+    assert saturday == friday
+
+
+@pytest.mark.parametrize("expiry", ["2027-06-25", "2027-12-22"], ids=["just late", "between fixed coupons"])
+def test_an_exercise_date_that_fits_the_coupons_badly_is_a_warning(expiry):
+    terms = swap(type="swaption", side="buy", option="payer", settlement="cash", start="2027-06-24", frequency2="6M")
+    assert f"exercise on {expiry}" in jaxva.check(make_book([terms | {"expiry": expiry}])).info["warnings"][0]
+
+
+def test_a_cap_whose_notional_steps_to_nothing_is_the_shorter_cap():
+    cap = swap(type="cap", side="buy")
+    book = make_book([cap | {"notional_steps": "2028-06-24:0"}, cap | {"end": "2028-06-24"}])
+    stepped, shorter = jaxva.run(book, paths=256).npv.npv
+    assert stepped == pytest.approx(shorter)
+
+
+def test_long_receivers_at_low_strikes_are_worth_the_integral_of_their_payoff():
+    reversion, volatility, strikes = 1e-4, 0.012, (-0.02, 0.0, 0.04)
+    terms = swaption(start="2046-06-26", end="2076-06-26", expiry="2046-06-22", option="receiver", settlement="cash")
+    model = {"USD": {"mean_reversion": reversion, "volatility": volatility}}
+    book = make_book([terms | {"rate": strike} for strike in strikes], model=model, simulation={"grid": "5Y"})
+    resolved = resolve(book)
+    flows, expiry = resolved.portfolio.flows, resolved.portfolio.gates.day[0] / 365
+    deviation = volatility * np.sqrt(-np.expm1(-2 * reversion * expiry) / (2 * reversion))
+    loading, z = (
+        -deviation * np.expm1(-reversion * (flows.maturity / 365 - expiry)) / reversion,
+        np.linspace(-12, 12, 4001),
+    )
+    bonds = np.exp(-np.outer(loading, z) - loading[:, None] ** 2 / 2)
+    worth = np.asarray(resolved.today.curves.present_value(flows)) * (flows.trade == np.arange(len(strikes))[:, None])
+    expected = np.average(np.maximum(worth @ bonds, 0), axis=1, weights=np.exp(-(z**2) / 2))
+    np.testing.assert_allclose(jaxva.run(book, paths=256).npv.npv, expected, rtol=1e-3)

@@ -314,3 +314,10 @@ def test_bad_bonds_are_refused(bonds, change, message):
     BONDS.assign(**change).to_csv(bonds, index=False)
     with pytest.raises(BookError, match=message):
         jaxva.run(swaps(views={"issued_bonds": bonds}))
+
+
+def test_a_cash_account_nets_over_the_funding_sets_of_its_netting_set():
+    rows = pd.DataFrame({"netting_set": "ALDER", "counterparty": "ALDER", "csa": ["X", "Y"], "funding_set": ["X", "Y"]})
+    book = make_book([swap(), swap(side="receive")])
+    result = jaxva.run(jaxva.load(book, trades=book.trades.assign(csa=["X", "Y"]), netting_sets=rows), paths=256)
+    assert metric(result, "fca") > 1e4 and metric(result, "cash_account_cost") == pytest.approx(0, abs=1e-6)

@@ -1,5 +1,6 @@
 """The bank's own survival and spreads on each path, as weights for the integrals."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,12 +10,20 @@ from jaxva.adjust.sums import before, steps_of, trapezoid
 from jaxva.market.credit import Credit
 from jaxva.simulate.intensity import Survival
 
+# Scales a spread's integral over each step so that, moving with the bank's intensity, the mean of S is its curve's.
+Repricing = Callable[[Float[Array, "date row"]], Float[Array, "date row"]]
+
 
 class Spreads(NamedTuple):
-    """Integrals over the step after each date: of each funding set's spreads, and of the bank's."""
+    """Integrals over the step after each date: of each funding set's spreads, and of the bank's.
+
+    `borrowed` and `lent` are the first two as S discounts at them: see `Repricing`.
+    """
 
     funding: Float[Array, "date funding"]
     lending: Float[Array, "date funding"]
+    borrowed: Float[Array, "date funding"]
+    lent: Float[Array, "date funding"]
     expected_loss: Float[Array, "date 1"]
     liquidity: Float[Array, "date 1"] | None
     loss_given_default: Float[Array, ""]
@@ -38,11 +47,14 @@ class Bank(NamedTuple):
     windfall: Float[Array, "date 1 path"]  # QB · (1 - R) λB dt
 
 
-def build_spreads(credit: Credit) -> Spreads:
-    loss = 1 - credit.recovery[0]
+def build_spreads(credit: Credit, repriced: Repricing = lambda spread: spread) -> Spreads:
+    loss, funding, lending = 1 - credit.recovery[0], steps_of(credit.funding[1:]), steps_of(credit.lending[1:])
+    borrowed, lent = jnp.split(repriced(jnp.concatenate([funding, lending], axis=1)), 2, axis=1)
     return Spreads(
-        funding=steps_of(credit.funding[1:]),
-        lending=steps_of(credit.lending[1:]),
+        funding=funding,
+        lending=lending,
+        borrowed=borrowed,
+        lent=lent,
         expected_loss=loss * steps_of(credit.hazard[:1]),
         liquidity=None if credit.liquidity is None else steps_of(credit.liquidity),
         loss_given_default=loss,
@@ -56,16 +68,14 @@ def discounting(spread: Float[Array, "date row path"]) -> Float[Array, "date row
 
 def bank_on(spreads: Spreads, survival: Survival) -> Bank:
     """`survival` has a leading axis of dates. Funding and lending spreads move in proportion to the intensity."""
-    funding, lending, loss = (
-        step[..., None] * survival.multiple for step in (spreads.funding, spreads.lending, spreads.expected_loss)
-    )
+    funding, lending, borrowed, lent, loss = (step[..., None] * survival.multiple for step in spreads[:5])
     return Bank(
         alive=survival.alive,
         stress=survival.stress,
         multiple=survival.multiple,
         default=spreads.loss_given_default * survival.weight,
-        borrowing=discounting(funding),
-        lending=discounting(lending),
+        borrowing=discounting(borrowed),
+        lending=discounting(lent),
         liquidity=None if spreads.liquidity is None else discounting(spreads.liquidity[..., None]),
         cost=survival.alive * trapezoid(funding),
         gain=survival.alive * trapezoid(lending),

@@ -32,6 +32,13 @@ class Threshold(NamedTuple):
                 result, previous = result + downgraded(stress, boundary[:, None]) * (capped - previous), capped
         return result
 
+    def today(self) -> Float[Array, "agreement 1"]:
+        """The one in force at today's rating."""
+        if self.steps is None or self.boundary is None:
+            return self.amount
+        passed = (self.boundary < 0).sum(axis=1, keepdims=True)
+        return jnp.take_along_axis(jnp.concatenate([self.amount, self.steps], axis=1), passed, axis=1)
+
 
 class Terms(NamedTuple):
     """A term that no agreement has is None. `opening` is today's balance where it is `stated`."""

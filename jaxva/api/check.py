@@ -10,6 +10,7 @@ import pandas as pd
 from jaxva.api.result import Result
 from jaxva.book.errors import BookError, BookWarning, Faults
 from jaxva.book.load import Book, load
+from jaxva.engine.notes import notes_on
 from jaxva.engine.plan import make_plan
 from jaxva.engine.resolved import resolve
 from jaxva.products.credit import credit_curves
@@ -32,7 +33,7 @@ def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
         loaded = book if isinstance(book, Book) else faults.attempt(load, book)
         if loaded is not None:
             plan = faults.attempt(make_plan, loaded)
-            notes, doubts = [*loaded.notes, *(plan.resolved.notes if plan else ())], _high_rates(loaded)
+            notes, doubts = notes_on(plan.resolved) if plan else loaded.notes, _high_rates(loaded)
             if plan is None:
                 _look_further(loaded, faults)
     doubts += [str(warning.message) for warning in caught if issubclass(warning.category, BookWarning)]

@@ -9,6 +9,7 @@ from jaxva.api.result import Result
 from jaxva.api.run import describe, files_of
 from jaxva.book.errors import BookWarning
 from jaxva.book.load import Book, with_simulation
+from jaxva.engine.notes import notes_on
 from jaxva.engine.plan import Plan
 from jaxva.report.files import check_folder, write_results
 from jaxva.report.findings import Findings
@@ -28,7 +29,7 @@ def listed(words: str | Iterable[str]) -> list[str]:
 
 def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[Any] = ()) -> Result:
     """With `out`, the tables are written there, and what was run to `NAME.json`. No file among `inputs` is replaced."""
-    found = Findings(notes=tuple(dict.fromkeys(plan.resolved.book.notes + plan.resolved.notes))) | found
+    found = Findings(notes=notes_on(plan.resolved)) | found
     info = describe(plan, found)
     if out is not None:
         write_results(Path(out), files_of(name, found, info, Path(out)), plan.resolved.book, inputs)

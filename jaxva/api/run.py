@@ -14,6 +14,7 @@ from jaxva.book.errors import BookError, BookWarning
 from jaxva.book.load import Book, fingerprints, with_simulation
 from jaxva.engine.checkpoint import Checkpoint
 from jaxva.engine.driver import Progress
+from jaxva.engine.notes import notes_on
 from jaxva.engine.plan import Plan, make_plan
 from jaxva.engine.saved import simulate_and_save
 from jaxva.engine.saved_file import saving
@@ -54,7 +55,7 @@ def run(
             check_folder(folder)
         checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
         outcome, saved = simulate_and_save(plan, progress, checkpoint)
-        found = Findings(run_tables(plan, outcome), tuple(dict.fromkeys(book.notes + plan.resolved.notes)))
+        found = Findings(run_tables(plan, outcome), notes_on(plan.resolved))
         calibration = calibration_findings(plan, outcome, found)
         found |= calibration
         for more in (margin_findings, capital_findings, accounts_findings, views_findings):
@@ -97,5 +98,5 @@ def describe(plan: Plan, found: Findings) -> dict[str, Any]:
         "input_hashes": fingerprints(book),
         "tables": list(found.tables),
         "notes": list(found.notes),
-        "warnings": list(found.warnings),
+        "warnings": [*plan.resolved.portfolio.doubts, *found.warnings],
     }

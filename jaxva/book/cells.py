@@ -142,6 +142,7 @@ TENOR_OR_DATE = Cell(CODE.parse, "text", respell=Spelling.dates)
 CALENDAR = Cell(_each(parse_calendar), "a known calendar", choices=CALENDARS)
 DAY_COUNT = Cell(_each(parse_day_count), "a known day count", choices=DAY_COUNTS)
 RATING = Cell(_each(parse_rating), "a known rating", choices=GRADES)
+GRADE = Cell(lambda texts: texts.str.upper().where(texts.str.upper().isin(GRADES)), "a whole grade", choices=GRADES)
 TRIGGER = Cell(
     _each(_trigger),
     'a list of grades and thresholds, such as "BBB:1000000 BB:0"',

@@ -30,7 +30,7 @@ NETTING_SETS = Schema(
         "collateral_index": cells.TEXT,
         "collateral_spread": cells.RATE,
         "rehypothecation": cells.FLAG,
-        "rehypothecation_trigger": cells.RATING,
+        "rehypothecation_trigger": cells.GRADE,
         "trigger_counterparty": cells.TRIGGER,
         "trigger_bank": cells.TRIGGER,
         "closeout": cells.choice("isda1992", "isda2009"),
@@ -118,7 +118,6 @@ def _check_triggers(table: pd.DataFrame, settings: Settings, faults: Faults) -> 
     theirs = table.trigger_counterparty != ""
     ours = (table.trigger_bank != "") | (table.rehypothecation_trigger != "")
     faults.rows(table, theirs & table.rating.isin(("", UNRATED)), "trigger_counterparty needs a rating. Add one.")
-    faults.rows(table, table.rehypothecation_trigger == UNRATED, "rehypothecation_trigger must be a grade, such as BB.")
     if settings.bank_rating == UNRATED:
         faults.rows(table, ours, "a trigger on the bank needs its rating. Add rating under [bank] in book.toml.")
     remedy = "a trigger needs the credit of {0} to move. Add [model.{0}] with a volatility to book.toml."

@@ -159,7 +159,7 @@ def agreement_of(trades: pd.DataFrame, netting_sets: pd.DataFrame) -> np.ndarray
         lambda r: f'netting set "{r.netting_set}" is not in netting_sets. {suggest(r.netting_set, names)}',
     )
     only = netting_sets.drop_duplicates("netting_set", keep=False).set_index("netting_set").csa
-    csa = trades.csa.where(trades.csa != "", trades.netting_set.map(only).fillna(""))
+    csa = trades.csa.where(trades.csa != "", only.reindex(trades.netting_set, fill_value="").array)
     rows = pd.MultiIndex.from_frame(netting_sets[["netting_set", "csa"]])
     found = rows.get_indexer(pd.MultiIndex.from_arrays([trades.netting_set, csa]))
     faults.rows(

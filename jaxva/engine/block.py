@@ -22,6 +22,7 @@ from jaxva.value.holdings import exercise_on
 from jaxva.value.part import Scene
 
 Named = dict[str, Array]
+_WITHOUT_DEFAULT = ("udva", "fca", "fba", "sfva", "lva", "lva_asset", "lva_liability", "colva", "recursive_fva")
 
 
 class Tally(NamedTuple):
@@ -43,9 +44,20 @@ class Pathwise(NamedTuple):
 
 def run_block(prepared: Prepared, numbers: Stream, paths: Paths | None = None) -> tuple[Tally, Pathwise]:
     """`paths` are those of `numbers`, for a caller that has them already."""
-    structure, jumps = prepared.structure, prepared.jumps
     if paths is None:
         paths = simulate(prepared.dynamics, prepared.bridge, numbers, prepared.spare_drivers)
+    tally, pathwise = _over_dates(prepared, numbers, paths)
+    if not len(prepared.jumps.size):
+        return tally, pathwise
+    # A currency's drift makes up for its jump at a default, so a metric that has no default must have neither.
+    calm, structure = _over_dates(prepared.without_jumps(), numbers, paths)[0].units, prepared.structure
+    units = {name: calm[name] for name in _WITHOUT_DEFAULT if name in calm}
+    units["dva"] = jnp.where(structure.replacement[structure.unit_set.group], calm["dva"], tally.units["dva"])
+    return tally._replace(units=tally.units | units), pathwise
+
+
+def _over_dates(prepared: Prepared, numbers: Stream, paths: Paths) -> tuple[Tally, Pathwise]:
+    structure, jumps = prepared.structure, prepared.jumps
     scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
     bank, normals = bank_of(prepared, paths, numbers), _credit_normals(prepared, paths)
     credit_start, credit_given, credit_step = survival_steps(prepared.counterparties, normals, numbers)

@@ -68,7 +68,7 @@ class MarginLayout(NamedTuple):
 
     def build(self, shared: Shared) -> Margined:
         days, rates = shared.dynamics.days[self.risk.step], pick(shared.today.values, self.spread.place)
-        spread = steps_of(integrate_flat(self.spread, rates, days))
+        spread = shared.repriced(steps_of(integrate_flat(self.spread, rates, days)))
         return Margined(self.terms, self.risk.build(shared), spread, jnp.asarray(self.spread.place[:, 0] != NONE))
 
 

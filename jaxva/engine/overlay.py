@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from jaxtyping import Array, Float
 
-from jaxva.adjust.bank import Bank
+from jaxva.adjust.bank import Bank, Repricing
 from jaxva.adjust.sums import positive
 from jaxva.engine.today import Today
 from jaxva.simulate.intensity import Survival
@@ -23,6 +23,7 @@ class Shared(NamedTuple):
     holdings: Holdings
     dynamics: Dynamics
     covariance: Covariance
+    repriced: Repricing
 
 
 class Moment(NamedTuple):

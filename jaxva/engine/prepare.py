@@ -1,5 +1,7 @@
 """The second stage of the pure function: all the work that no path changes."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -51,6 +53,11 @@ class Prepared(NamedTuple):
     interest: Float[Array, "date agreement"] | None
     overlays: tuple[Overlay, ...]
 
+    def without_jumps(self) -> "Prepared":
+        cohorts = tuple(replace(own, jump_drift=jnp.ones_like(own.jump_drift)) for own in self.cohorts)
+        still = self.jumps._replace(size=jnp.zeros_like(self.jumps.size), drift=jnp.ones_like(self.jumps.drift))
+        return self._replace(jumps=still, cohorts=cohorts)
+
     @property
     def smoothed_by_derivatives(self) -> bool:
         """Whether the values that `jvp` returns differ from a run's, as they do with a minimum transfer amount."""
@@ -60,7 +67,8 @@ class Prepared(NamedTuple):
 def share(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Shared:
     spread = covariance(today.model, jnp.asarray(layout.steps))
     holdings = build_holdings(layout.holdings, sizes, today.curves, today.model, spread)
-    return Shared(today, sizes, holdings, build_dynamics(today.model, spread, today.curves.by_asset[0]), spread)
+    dynamics = build_dynamics(today.model, spread, today.curves.by_asset[0])
+    return Shared(today, sizes, holdings, dynamics, spread, partial(_repriced, today, layout))
 
 
 def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
@@ -88,7 +96,7 @@ def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prep
             today, layout, structure.set_name, layout.random.counterparties, layout.random.pooled
         ),
         loss_given_default=1 - today.credit.recovery[structure.set_name],
-        spreads=build_spreads(today.credit),
+        spreads=build_spreads(today.credit, shared.repriced),
         interest=_interest(today, layout),
         overlays=tuple(overlay.build(shared) for overlay in layout.overlays),
     )
@@ -100,16 +108,27 @@ def _intensity(today: Today, layout: Layout, name: Any, random: bool, pooled: bo
     if not random:
         return Intensity(hazard, None, key)
     model, root = layout.market.model, today.model.root()
-    reversion, volatility, driver = (jnp.asarray(places)[name] for places in model.names)
+    driver = jnp.asarray(model.names.driver)[name]
     pairs = pick(today.values, model.correlations.names) * model.correlations.signs[len(root) :]
     shared = jax.scipy.linalg.solve_triangular(root, pairs[name].T, lower=True).T
     loadings = jnp.where((driver >= 0)[:, None], root[driver], shared)
     own = jnp.where(driver >= 0, 0, jnp.sqrt(jnp.maximum(1 - (shared**2).sum(axis=1), 1e-12))) if pooled else None
-    length = years(jnp.diff(layout.market.grid, append=layout.market.grid[-1] + 1))
-    steps = build_noise(
-        hazard, length, pick(today.values, reversion), pick(today.values, volatility), layout.random.nodes
-    )
-    return Intensity(hazard, Noise(*steps, loadings, own), key)
+    return Intensity(hazard, Noise(*_noise(today, layout, name, hazard), loadings, own), key)
+
+
+def _noise(today: Today, layout: Layout, name: Any, hazard: Float[Array, "date name"]) -> tuple[Array, Array, Array]:
+    grid, names = layout.market.grid, layout.market.model.names
+    reversion, volatility = (pick(today.values, places)[name] for places in (names.mean_reversion, names.volatility))
+    return build_noise(hazard, years(jnp.diff(grid, append=grid[-1] + 1)), reversion, volatility, layout.random.nodes)
+
+
+def _repriced(today: Today, layout: Layout, spread: Float[Array, "date row"]) -> Float[Array, "date row"]:
+    """Each spread is given the level that it would have as the bank's intensity, in place of that one's."""
+    if not layout.random.bank:
+        return spread
+    hazard = jnp.concatenate([steps_of(today.credit.hazard[:1]), jnp.abs(spread)], axis=1)
+    level = _noise(today, layout, jnp.zeros(hazard.shape[1], int), hazard)[2]
+    return spread * jnp.exp(level[:, 1:] - level[:, :1])
 
 
 def _interest(today: Today, layout: Layout) -> Float[Array, "date agreement"] | None:

@@ -1,5 +1,6 @@
 """A book resolved into arrays and checked against today's market, before any choice of how to value it."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxva.book.errors import Faults, some_of
+from jaxva.book.errors import BookWarning, Faults
 from jaxva.book.load import Book
 from jaxva.book.trades import agreement_of
 from jaxva.engine.jumps import JumpLayout, assign_rows
@@ -31,7 +32,7 @@ class Resolved:
     """`inputs` labels the vector of values. `names` are the bank and the counterparties, each with its credit curve.
 
     `agreement` is each trade's, `cohorts` the runs of agreements that share their margin calls, and `today` holds
-    NumPy arrays. `notes` are for the user.
+    NumPy arrays.
     """
 
     book: Book
@@ -49,7 +50,6 @@ class Resolved:
     timeline: Timeline
     market: MarketLayout
     today: Today
-    notes: tuple[str, ...]
 
     @property
     def trade_set(self) -> Int[np.ndarray, " trade"]:
@@ -75,6 +75,8 @@ def resolve(
     model: Any = names and faults.attempt(lay_out_model, book, universe, list(names), inputs)
     portfolio = faults.attempt(resolve_trades, book, universe)
     faults.raise_any()
+    for message in portfolio.doubts:
+        warnings.warn(message, BookWarning, stacklevel=2)
     agreements = arrange(book, list(names))
     agreement = np.argsort(agreements.table.row.to_numpy())[agreement_of(book.trades, book.netting_sets)]
     last = np.zeros(len(agreements.table), np.int32)
@@ -115,15 +117,4 @@ def resolve(
         timeline=timeline,
         market=market,
         today=today,
-        notes=_notes(book, names, portfolio),
     )
-
-
-def _notes(book: Book, names: dict[str, str], portfolio: Portfolio) -> tuple[str, ...]:
-    groups = {
-        "These names have no quotes and take a proxy curve": [
-            f"{n} ({curve})" for n, curve in names.items() if n != curve
-        ],
-        "These trades have matured and are worth 0": list(book.trades.trade_id[portfolio.last == 0]),
-    }
-    return tuple(f"{what}: {some_of(items)}." for what, items in groups.items() if items)

@@ -15,7 +15,7 @@ from jaxva.adjust.sums import positive, total
 from jaxva.book.tenors import parse_tenor
 from jaxva.engine.resolved import Resolved
 from jaxva.engine.today import Today
-from jaxva.products.agreements import Grouping, TermsLayout
+from jaxva.products.agreements import Grouping, TermsLayout, in_force
 from jaxva.products.contracts import contracts_of
 from jaxva.products.obligors import counterparties_of
 from jaxva.products.positions import Hedging, lay_out_hedging, margined_factor
@@ -30,7 +30,7 @@ class Contracts(NamedTuple):
     trade: Int[np.ndarray, " contract"]
     owner: Int[np.ndarray, " contract"]
     asset: Int[np.ndarray, " contract"]
-    notional: Float[np.ndarray, " contract"]
+    size: Float[np.ndarray, " contract"]
     start: Float[np.ndarray, " contract"]
     end: Float[np.ndarray, " contract"]
     since: Float[np.ndarray, " contract"]
@@ -39,7 +39,7 @@ class Contracts(NamedTuple):
 
 
 class SetsLayout(NamedTuple):
-    """An agreement is `margined` if the counterparty posts variation margin under it.
+    """An agreement is `margined` if the counterparty posts variation margin under it at today's rating.
 
     `cva_weight` is BA-CVA's risk weight over its alpha, and `default_weight` the weight for default risk.
     """
@@ -68,6 +68,11 @@ class Standing(NamedTuple):
     cushion: Float[Array, " set"]
 
 
+def _margined(resolved: Resolved) -> Bool[np.ndarray, " agreement"]:
+    table = resolved.agreements.table
+    return table.threshold_counterparty.notna().to_numpy() | in_force(table, "trigger_counterparty", resolved.book)
+
+
 def describe_contracts(resolved: Resolved) -> pd.DataFrame:
     """`contracts_of`, with each trade's netting set as `owner`, and its maturity factor if `margined`."""
     table, rules = resolved.agreements.table, resolved.book.settings.capital.rules["sa_ccr"]
@@ -78,7 +83,7 @@ def describe_contracts(resolved: Resolved) -> pd.DataFrame:
     trades = np.bincount(owner[resolved.agreement[resolved.portfolio.last > 0]], minlength=len(table))[owner]
     between = np.array([365 * tenor.years if (tenor := parse_tenor(text)) else 1 for text in table.call_frequency])
     days, calls = (np.round(days * _BUSINESS_DAYS) for days in (table.mpor_days.to_numpy(float), between))
-    factor = margined_factor(days, calls, trades, rules) * table.threshold_counterparty.notna().to_numpy()
+    factor = margined_factor(days, calls, trades, rules) * _margined(resolved)
     return contracts.assign(owner=owner[agreement], margined=factor[agreement])
 
 
@@ -95,7 +100,7 @@ def lay_out_sets(resolved: Resolved) -> SetsLayout:
         agreement=resolved.agreement,
         agreement_set=agreements.structure.agreement_set,
         terms=resolved.terms,
-        margined=agreements.table.threshold_counterparty.notna().to_numpy(),
+        margined=_margined(resolved),
         default_weight=parties.default_weight.to_numpy(float),
         cva_weight=parties.cva_weight.to_numpy(float) / rules["ba_cva"]["alpha"],
         discount_rate=rules["ba_cva"]["discount_rate"],
@@ -114,7 +119,7 @@ def standing(layout: SetsLayout, today: Today, sizes: Float[Array, " trade"], np
             jnp.zeros_like(members) if term is None else term for term in (terms.mta, terms.independent, terms.haircut)
         )
         balance = jnp.where(terms.stated, terms.opening, called)
-        rows.append(jnp.concatenate([balance, haircut, terms.theirs.amount + mta, independent], axis=1))
+        rows.append(jnp.concatenate([balance, haircut, terms.theirs.today() + mta, independent], axis=1))
         start += len(members)
     balance, haircut, slack, independent = jnp.concatenate(rows).T
     sets = layout.agreement_set
@@ -149,7 +154,7 @@ def net_position(value: Any, balance: Any, margin: Any, haircut: Any, cushion: A
 def notionals(own: Contracts, sizes: Array, spot: Array, time: Any) -> Float[Array, " contract"]:
     """Of the live contracts, at today's prices and averaged over what is left of their lives."""
     share = life_share(own.start, own.end, own.since, own.until, time)
-    return jnp.abs(own.notional * sizes[own.trade]) * spot[own.asset] * share * (own.maturity > time + 1e-6)
+    return jnp.abs(own.size * sizes[own.trade]) * spot[own.asset] * share * (own.maturity > time + 1e-6)
 
 
 def cva_rate(layout: SetsLayout, sizes: Array, spot: Array, time: Any) -> Float[Array, " set"]:

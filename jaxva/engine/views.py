@@ -124,12 +124,12 @@ class ViewsLayout(NamedTuple):
 
     def build(self, shared: Shared) -> Views:
         today, financing, flows = shared.today, self.financing, self.upfront
-        credit, spreads = today.credit, build_spreads(today.credit)
+        credit, spreads = today.credit, build_spreads(today.credit, shared.repriced)
         loss = 1 - credit.recovery
         weights = Weights(
             funding_curves(today, financing), steps_of(credit.hazard[:1])[:, 0], loss[0], loss[financing.name, None]
         )
-        borrowing, lending = (step[:, financing.funding, None] for step in (spreads.funding, spreads.lending))
+        borrowing, lending = (step[:, financing.funding, None] for step in (spreads.borrowed, spreads.lent))
         upfront = total(self.upfront_set, today.curves.present_value(flows) * shared.sizes[flows.trade])
         return Views(
             upfront=jnp.where(financing.grid[:, None] < self.last[None], upfront[None], 0)[..., None],
@@ -150,7 +150,7 @@ def paid_today(resolved: Resolved) -> Flows:
 
 def lay_out_views(resolved: Resolved) -> OverlayLayout | None:
     settings, structure, upfront = resolved.book.settings.views, resolved.agreements.structure, paid_today(resolved)
-    if settings is None and resolved.interest is None and not len(upfront.trade):
+    if settings is None and resolved.interest is None and not len(upfront.trade) and structure.unit_set.same:
         return None
     return ViewsLayout(
         financing=lay_out_financing(resolved),

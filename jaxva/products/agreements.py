@@ -156,6 +156,13 @@ def lay_out_interest(table: pd.DataFrame, book: Book, universe: Universe, inputs
     )
 
 
+def in_force(table: pd.DataFrame, column: str, book: Book) -> Bool[np.ndarray, " agreement"]:
+    """Whether today's rating has reached the best grade in a column of triggers."""
+    ratings = table.rating if column == "trigger_counterparty" else [book.settings.bank_rating] * len(table)
+    grades = (text.partition(":")[0] for text in table[column])
+    return np.array([_boundary(grade, rating, book) < 0 for grade, rating in zip(grades, ratings, strict=True)])
+
+
 def _places(rows: pd.DataFrame, column: str, inputs: Inputs) -> np.ndarray:
     labelled = zip(rows.netting_set, rows[column], rows.csa, strict=True)
     return np.array([inputs.add(column, name, value, term=csa) for name, value, csa in labelled])

@@ -66,14 +66,21 @@ def _times(trades: pd.DataFrame, universe: Universe, portfolio: Portfolio) -> di
 
 
 def _in_steps(table: pd.DataFrame, universe: Universe) -> pd.DataFrame:
-    """Each notional, times its signed `unit`, holds from `since` to `until`."""
+    """Each notional, times its signed `unit`, holds from `since` to `until`.
+
+    `size` weighs its maturity. A payment in the base currency has one, though it is no position.
+    """
     rows = table.assign(since=table.start)
     if (table.steps != "").any():
         row, date, value = unpack_steps(table.steps)
         later = table.iloc[row]
         later = later.assign(notional=value, since=np.clip(_years(date, universe), later.start, later.end))
         rows = pd.concat([rows, later]).sort_index(kind="stable").reset_index(drop=True)
-    return rows.assign(notional=rows.notional * rows.unit, until=rows.groupby("trade").since.shift(-1).fillna(rows.end))
+    return rows.assign(
+        size=rows.notional * rows.unit.abs().replace(0, 1),
+        notional=rows.notional * rows.unit,
+        until=rows.groupby("trade").since.shift(-1).fillna(rows.end),
+    )
 
 
 def _fx(trades: pd.DataFrame, book: Book, universe: Universe, spot: np.ndarray) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Options: flows that wait behind exercise dates."""
+"""Options to exchange one flow for another: caplets, and those on a price."""
 
 import numpy as np
 import pandas as pd
@@ -6,38 +6,12 @@ import pandas as pd
 from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.products.arrays import NONE, join, take
-from jaxva.products.flows import BERMUDAN, BLACK, SWAPTION, Flows, Gates, make_gates
+from jaxva.products.flows import BLACK, Flows, Gates, make_gates
 from jaxva.products.legs import leg_of, resolve_legs
-from jaxva.products.linear import delivery, direction, fx_exchange, swap_legs
+from jaxva.products.linear import delivery, direction, fx_exchange
 from jaxva.products.universe import Universe
 
-_DAYS = 2**17  # more than any book spans, so that trade · _DAYS + day sorts by trade and then by day
 _CONVENTIONS = ("frequency", "day_count", "calendar")
-
-
-def swaption(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
-    """Each coupon waits behind the last exercise date on or before its start. Past dates have lapsed."""
-    expiries = trades.expiry.str.split().explode()
-    day = universe.days(expiries.to_numpy(str))
-    owner, day = expiries.index.to_numpy()[day >= 0], day[day >= 0]
-    rows = trades.loc[owner]
-    first = np.searchsorted(owner, owner)
-    style = np.where(np.searchsorted(owner, owner, side="right") - first > 1, BERMUDAN, SWAPTION)
-    gates = make_gates(
-        owner, day, style, universe.asset(rows.currency), direction(rows), rows.settlement == "physical", first
-    )
-
-    legs = swap_legs(trades, np.where(trades.option == "receiver", 1.0, -1.0))
-    flows, begins, _ = resolve_legs(legs, book, universe, unstarted=True)
-    gate = np.searchsorted(owner * _DAYS + day, flows.trade.astype(np.int64) * _DAYS + begins, side="right") - 1
-    flows = take(flows._replace(gate=gate.astype(np.int32)), (gate >= 0) & (owner[gate] == flows.trade))
-
-    faults = Faults()
-    last = np.searchsorted(owner, trades.index, side="right") - 1
-    late = ~np.isin(last, flows.gate)
-    faults.rows(trades, late, lambda r: f"no coupon starts on or after expiry {r.expiry[-10:]}. Give an earlier date.")
-    faults.raise_any()
-    return flows, gates
 
 
 def cap_or_floor(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
@@ -56,6 +30,7 @@ def cap_or_floor(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[
     known = take(flows, alone)
     known = known._replace(amount=held[known.trade].to_numpy() * np.maximum(known.amount, 0))
     pairs = take(flows, np.flatnonzero(~alone)[np.argsort(coupon[~alone], kind="stable")])
+    pairs = take(pairs, np.repeat(pairs.amount[::2] != 0, 2))  # a notional may step to nothing
     growing, back = take(pairs, slice(0, None, 2)), take(pairs, slice(1, None, 2))
     faults = Faults()
     always = trades.index.isin(growing.trade[growing.amount * back.amount >= 0])
@@ -88,4 +63,4 @@ def _black(legs: list[Flows], gates: Gates, *certain: Flows) -> tuple[Flows, Gat
     return join([*(leg._replace(gate=gates.first) for leg in legs), *certain]), gates
 
 
-OPTIONS = {"swaption": swaption, "cap": cap_or_floor, "floor": cap_or_floor, "fx_option": fx_option, "option": option}
+OPTIONS = {"cap": cap_or_floor, "floor": cap_or_floor, "fx_option": fx_option, "option": option}

@@ -14,26 +14,34 @@ from jaxva.products.lifetime import live_trades, payments
 from jaxva.products.linear import LINEAR
 from jaxva.products.options import OPTIONS
 from jaxva.products.payoffs import Scripted, resolve_payoffs
+from jaxva.products.swaptions import resolve_swaptions
 from jaxva.products.universe import Universe
+
+_WITH_GATES = OPTIONS | {"swaption": resolve_swaptions}
 
 
 class Portfolio(NamedTuple):
-    """`last` is the day on which each trade makes its last payment, 0 for one that has matured."""
+    """`last` is the day on which each trade makes its last payment, 0 for one that has matured.
+
+    `doubts` are warnings on terms that are valid and probably not meant.
+    """
 
     flows: Flows
     gates: Gates
     last: Int[np.ndarray, " trade"]
-    payoffs: tuple[Scripted, ...] = ()
+    payoffs: tuple[Scripted, ...]
+    doubts: tuple[str, ...]
 
 
 def resolve_trades(book: Book, universe: Universe) -> Portfolio:
     faults, all_flows, all_gates, count = Faults(), [payments(book.trades, universe)], [NO_GATES], 0
-    scripted = book.trades.type == PAYOFF
+    scripted, doubts = book.trades.type == PAYOFF, []
     for name, trades in live_trades(book.trades[~scripted], universe).groupby("type"):
         if name in LINEAR:
             all_flows.append(faults.attempt(LINEAR[str(name)], trades, book, universe))
-        elif made := faults.attempt(OPTIONS[str(name)], trades, book, universe):
-            flows, gates = made
+        elif made := faults.attempt(_WITH_GATES[str(name)], trades, book, universe):
+            flows, gates, *doubted = made
+            doubts += doubted
             all_flows.append(flows._replace(gate=np.where(flows.gate == NONE, NONE, flows.gate + count)))
             all_gates.append(gates._replace(first=gates.first + count))
             count += len(gates.day)
@@ -45,4 +53,4 @@ def resolve_trades(book: Book, universe: Universe) -> Portfolio:
     delivered = np.append(gates.physical, True)[flows.gate]
     np.maximum.at(last, flows.trade[delivered], flows.leaves[delivered])
     np.maximum.at(last, gates.trade, gates.day)
-    return Portfolio(flows, gates, last, payoffs)
+    return Portfolio(flows, gates, last, payoffs, tuple(doubts))

@@ -20,12 +20,13 @@ def cem_exposure(
     """(V⁺ + (0.4 + 0.6 NGR) Σ factor · notional - C)⁺: Basel II, Annex 4, paragraph 96, and paragraph 186.
 
     NGR is V⁺ over the sum of the trades' positive values, and 1 if there is none. Collateral posted adds to V.
-    A swap of two floating rates has no add-on.
+    A swap of two floating rates has no add-on, nor has a payment in the base currency.
     """
     rules, contracts, count = resolved.book.settings.capital.rules["cem"], describe_contracts(resolved), len(collateral)
     kind = pd.Index(list(rules["factors"])).get_indexer(contracts.asset_class)
     factor = np.array(list(rules["factors"].values()))[kind, np.searchsorted(rules["bucket_ends"], contracts.maturity)]
-    add_on = np.bincount(contracts.owner, factor * notional * (contracts.basis == "").to_numpy(), count)
+    bears_risk = ((contracts.basis == "") & (contracts.notional != 0)).to_numpy()
+    add_on = np.bincount(contracts.owner, factor * notional * bears_risk, count)
     value, gross = (np.bincount(resolved.trade_set, values, count) for values in (npv, np.maximum(npv, 0)))
     ratio = np.divide(np.maximum(value, 0), gross, out=np.ones(count), where=gross > 0)
     netted = (rules["unnetted_share"] + (1 - rules["unnetted_share"]) * ratio) * add_on

@@ -85,12 +85,17 @@ def build_swaptions(
     centre = -jnp.einsum("onf,ofg,ong->on", duration, variance, duration) / 2
 
     def search(shift: Float[Array, "option factor"], _: None) -> tuple[Array, None]:
-        """Move to the likeliest root of the swap's value, linearised where we stand (Hasofer and Lind, 1974)."""
+        """Move to the likeliest root of log(received / paid), linearised where we stand (Hasofer and Lind, 1974).
+
+        That is nearly linear, where the swap's value need not even be monotone.
+        """
         bonds = unit * jnp.exp(centre - jnp.einsum("onf,of->on", duration, shift))
-        slope = -jnp.einsum("on,onf->of", bonds, duration)
+        received, paid = (jnp.maximum(side * bonds, 0).sum(axis=1, keepdims=True) + TINY for side in (1, -1))
+        slope = -jnp.einsum("on,onf->of", bonds / jnp.where(bonds > 0, received, paid), duration)
         direction = jnp.einsum("ofg,og->of", variance, slope)
         deviation = jnp.sqrt(jnp.maximum((direction * slope).sum(axis=1), TINY))
-        distance = jnp.clip(((slope * shift).sum(axis=1) - bonds.sum(axis=1)) / deviation, -_FARTHEST, _FARTHEST)
+        gap = (slope * shift).sum(axis=1) - jnp.log(received / paid)[:, 0]
+        distance = jnp.clip(gap / deviation, -_FARTHEST, _FARTHEST)
         return direction * (distance / deviation)[:, None], None
 
     # The plane is tangent wherever it touches, so the point of contact carries no derivative.
