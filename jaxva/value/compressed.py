@@ -7,28 +7,28 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.products.arrays import NONE, take
+from jaxva.products.arrays import NONE, runs, take
 from jaxva.products.flows import Flows, Gates
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics
 from jaxva.value.compress import AssetFeatures, CompressionLayout, compress, lay_out_compression
-from jaxva.value.ladder import Ladder, climb, lay_out_ladder
+from jaxva.value.ladder import Ladder, climb, ladder_for
 from jaxva.value.part import Bound, Scene, open_gates
 
-_TILE = 128
+_TILE = 64
 
 
 class Tiles(NamedTuple):
     """Tranches: the flows behind one gate, which count only on the paths that exercised.
 
-    They are valued in tiles of one asset each, the tile that lasts longest first. `line` numbers all assets'
+    Those that can be held on a date are valued in tiles of one asset each. `line` numbers all assets'
     tranches in turn, and `feature` the features that a tile reads. Padding has the gate NONE.
     """
 
-    line: Int[np.ndarray, "tile tranche"]
-    row: Int[np.ndarray, "tile tranche"]
+    line: Int[np.ndarray, "date tile tranche"]
+    row: Int[np.ndarray, "date tile tranche"]
     gate: Int[np.ndarray, "date tile tranche"]
-    feature: Int[np.ndarray, "tile feature"]
+    feature: Int[np.ndarray, "date tile feature"]
     ladder: Ladder
 
 
@@ -53,16 +53,17 @@ class Compressed(eqx.Module):
             return (self.weights, features), lambda given: given[0] @ given[1]
 
         def value(given: Any) -> Float[Array, "row path"]:
-            weights, features, tile_weights, gate, rung = given
+            weights, features, tile_weights, row, gate, feature, rung = given
             nothing = jnp.zeros((len(weights), features.shape[1]), weights.dtype)
 
             def held(size: int) -> Float[Array, "row path"]:
-                values = (tile_weights[:size] @ features[tiles.feature[:size]]).reshape(-1, features.shape[1])
-                return nothing.at[tiles.row[:size].ravel()].add(values * scene.exercised[gate[:size].ravel()])
+                values = (tile_weights[:size] @ features[feature[:size]]).reshape(-1, features.shape[1])
+                return nothing.at[row[:size].ravel()].add(values * scene.exercised[gate[:size].ravel()])
 
             return weights @ features + climb(tiles.ladder.sizes, rung, held, nothing)
 
-        return (self.weights, features, self.tile_weights, tiles.gate, tiles.ladder.rung), value
+        dated = (self.tile_weights, tiles.row, tiles.gate, tiles.feature, tiles.ladder.rung)
+        return (self.weights, features, *dated), value
 
 
 def lay_out_compressed(
@@ -87,23 +88,24 @@ def _tile(
     tranches: list[np.ndarray], widths: list[int], flows: Flows, row: np.ndarray, gates: Gates, days: np.ndarray
 ) -> Tiles:
     """`tranches` are each asset's gates, and `widths` the numbers of its features."""
-    gate, size = np.append(np.concatenate(tranches), NONE), min(_TILE, max(map(len, tranches)))
+    counts = np.array([len(own) for own in tranches])
+    gate, size = np.concatenate(tranches), min(_TILE, counts.max())
     ends, gate_row = np.zeros((2, len(gates.day) + 1), np.int32)
     gated = (flows.gate != NONE) & (row != NONE)
     np.maximum.at(ends, flows.gate[gated], flows.leaves[gated])
     gate_row[flows.gate[gated]] = row[gated]
-    widest = max(width for width, own in zip(widths, tranches, strict=True) if len(own))
-    lines, features = [], []
-    for asset, own in enumerate(tranches):
-        order = sum(map(len, tranches[:asset])) + np.argsort(-ends[own], kind="stable")
-        lines.append(np.pad(order, (0, -len(own) % size), constant_values=NONE).reshape(-1, size))
-        features += [sum(widths[:asset]) + np.minimum(np.arange(widest), widths[asset] - 1)] * len(lines[-1])
-    line = np.concatenate(lines)
-    order = np.argsort(-ends[gate[line[:, 0]]], kind="stable")
-    line = line[order]
-    opened = np.where(line == NONE, NONE, open_gates(gates, gate[line].ravel(), days).reshape(-1, *line.shape))
-    ladder = lay_out_ladder(ends[gate[line[:, 0]]], days, size)
-    return Tiles(line, gate_row[gate[line]], opened, np.array(features)[order], ladder)
+    opened = open_gates(gates, gate, days)
+    date, line = np.nonzero((opened != NONE) & (days[:, None] < ends[gate]))
+    asset = runs(counts)[0][line]
+    held = np.bincount(date * len(counts) + asset, minlength=len(days) * len(counts))
+    tiles, place = -(-held.reshape(len(days), -1) // size), runs(held)[1]
+    tile = (np.cumsum(tiles, axis=1) - tiles)[date, asset] + place // size
+    table = np.full((3, len(days), max(tiles.sum(axis=1).max(), 1), size), NONE, np.int32)
+    table[:, date, tile, place % size] = line, opened[date, line], asset
+    width = np.array(widths)[:, None]
+    features = np.cumsum(width, axis=0) - width + np.minimum(np.arange(width[counts > 0].max()), width - 1)
+    ladder = ladder_for(tiles.sum(axis=1), table.shape[2], size)
+    return Tiles(table[0], gate_row[gate[table[0]]], table[1], features[table[2, :, :, 0]], ladder)
 
 
 def build_compressed(
@@ -121,9 +123,9 @@ def build_compressed(
     if tiles is not None:
         widths = [(0, 0), (0, 0)]
         padded = [
-            jnp.pad(own[:, rows:], [*widths, (0, tiles.feature.shape[1] - own.shape[2])])
+            jnp.pad(own[:, rows:], [*widths, (0, tiles.feature.shape[2] - own.shape[2])])
             for own in weights
             if own.shape[1] > rows
         ]
-        tile_weights = jnp.concatenate(padded, axis=1)[:, tiles.line]
+        tile_weights = jnp.concatenate(padded, axis=1)[jnp.arange(len(step))[:, None, None], tiles.line]
     return Compressed(step, jnp.concatenate([own[:, :rows] for own in weights], axis=2), features, tiles, tile_weights)

@@ -11,18 +11,22 @@ _FEW = 128  # rows, below which those that have ended are not worth leaving out
 
 
 class Ladder(NamedTuple):
-    """Of some items, latest first, only the first `sizes[rung]` can still be alive on each date."""
+    """Of some items, only the first `sizes[rung]` can be alive on each date."""
 
     sizes: tuple[int, ...]
     rung: Int[np.ndarray, " date"]
 
 
-def lay_out_ladder(ends: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"], rows_each: int = 1) -> Ladder:
+def lay_out_ladder(ends: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"]) -> Ladder:
     """An item is alive before its day in `ends`, which never rise."""
-    count = len(ends)
+    return ladder_for(np.searchsorted(-ends, -days), len(ends), rows_each=1)
+
+
+def ladder_for(alive: Int[np.ndarray, " date"], count: int, rows_each: int) -> Ladder:
+    """The first `alive` of `count` items are needed on each date."""
     eighths = (0, 1, 3, 5, 8) if count * rows_each > _FEW else (0, 8)
     sizes = tuple(sorted({-(-count * share // 8) for share in eighths}))
-    return Ladder(sizes, np.searchsorted(sizes, np.searchsorted(-ends, -days)))
+    return Ladder(sizes, np.searchsorted(sizes, alive))
 
 
 def climb(sizes: tuple[int, ...], rung: Int[Array, ""], first: Callable[[int], Array], nothing: Array) -> Array:
