@@ -47,10 +47,13 @@ def test_the_features_work_together(tmp_path):
 @pytest.mark.parametrize("name", ["everything", "options"])
 def test_the_simulation_the_regressions_the_adjustments_and_their_gradient_lower_for_cuda(name, tmp_path):
     """This shows that they lower, and no more: nothing here runs on a GPU."""
-    price, quotes = jaxva.pricer(jaxva.example(name, tmp_path), paths=256)
+    book = jaxva.load(jaxva.example(name, tmp_path), settings={"simulation": {"precision": "float32"}})
+    price, quotes = jaxva.pricer(book, paths=256)
 
     def total(values):
         return sum(price(eqx.tree_at(lambda own: own.values, quotes, values)).by["book"].values())[0]
 
     module = jax.export.export(jax.jit(jax.value_and_grad(total)), platforms=["cuda"])(quotes.values).mlir_module()
-    assert "stablehlo.dot_general" in module and "callback" not in module
+    products = [line for line in module.splitlines() if "stablehlo.dot_general" in line and "xf32>" in line]
+    assert products and "callback" not in module
+    assert [line for line in products if "[HIGHEST, HIGHEST]" not in line] == []

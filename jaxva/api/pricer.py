@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from jaxva.book.errors import BookError, suggest
 from jaxva.book.load import Book, with_simulation
+from jaxva.engine.compiler import unrounded
 from jaxva.engine.driver import numbered_block
 from jaxva.engine.levels import levels_of
 from jaxva.engine.plan import Layout, make_plan
@@ -120,6 +121,7 @@ def pricer(
 
 
 @eqx.filter_jit
+@unrounded
 def _by_block(layout: Layout, points: Array, seed: Array, blocks: int, quotes: int, inputs: Array) -> Any:
     """`inputs` holds the values of this many quotes, and then the trades' sizes."""
     prepared = prepare(build_today(inputs[:quotes], layout.market), inputs[quotes:], layout)

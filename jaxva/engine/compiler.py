@@ -1,7 +1,7 @@
 """Compiling the stages of the pure function for the host's own calls, without changing any global setting."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 import equinox as eqx
@@ -23,10 +23,21 @@ def _options(repeated: bool) -> dict[str, Any]:
     return options
 
 
+def unrounded(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Left to itself a GPU rounds float32 to three digits in a matrix product, where the weights largely cancel."""
+
+    @wraps(function)
+    def same(*given: Any) -> Any:
+        with jax.default_matmul_precision("highest"):
+            return function(*given)
+
+    return same
+
+
 @cache
 def compiled(function: Callable[..., Any], repeated: bool = False) -> Any:
     """`function` under `jit`, with whatever is not an array held static. Not for use inside another `jit`.
 
     `repeated` says that it will run for every block, and so is worth compiling with care.
     """
-    return eqx.filter_jit(function, compiler_options=_options(repeated))  # pyright: ignore[reportCallIssue]
+    return eqx.filter_jit(unrounded(function), compiler_options=_options(repeated))  # pyright: ignore[reportCallIssue]
