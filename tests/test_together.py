@@ -44,6 +44,15 @@ def test_the_features_work_together(tmp_path):
     )
 
 
+def test_single_precision_gives_every_metric_as_double_does(tmp_path):
+    book = jaxva.example("everything", tmp_path)
+    single, double = (
+        jaxva.run(jaxva.load(book, settings={"simulation": {"precision": precision}}), paths=256).xva.value
+        for precision in ("float32", "float64")
+    )
+    np.testing.assert_allclose(single, double, rtol=1e-4)
+
+
 @pytest.mark.parametrize("name", ["everything", "options"])
 def test_the_simulation_the_regressions_the_adjustments_and_their_gradient_lower_for_cuda(name, tmp_path):
     """This shows that they lower, and no more: nothing here runs on a GPU."""

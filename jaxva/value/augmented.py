@@ -83,7 +83,9 @@ def losses(
 
     def less_bond(loss: Array, given: Any) -> tuple[Array, None]:
         held, lever, rates, prices = given
-        return loss + held[None] * (1 - jnp.exp(rates[:, None] * lever[None] + prices[:, None])), None
+        move = rates[:, None] * lever[None] + prices[:, None]
+        # The weights are large and cancel, so single precision needs expm1, though it is the slower.
+        return loss - held[None] * (jnp.expm1(move) if move.dtype == jnp.float32 else jnp.exp(move) - 1), None
 
     def less_variable(loss: Array, given: Any) -> tuple[Array, None]:
         own, weights = given
