@@ -99,6 +99,11 @@ def test_margin_received_lowers_exposure_and_funds_nothing(paid):
     assert metric(paid, "fca", "BIRCH") == pytest.approx(metric(paid, "fca", "ALDER"), rel=1e-12)
 
 
+def test_a_margin_spread_for_an_unknown_name_is_refused():
+    with pytest.raises(jaxva.BookError, match='margin_spread cannot be for "BNAK"'):
+        resolve(make_book([swap()], market={("margin_spread", "BNAK", "5Y"): 0.002}))
+
+
 def test_each_run_reports_its_check(paid):
     check = paid.margin_check
     assert set(check.side) == {"posted", "received"} and check.full.min() > 0
@@ -153,9 +158,34 @@ def test_options_need_the_augmentation(history):
 
 
 @pytest.mark.thorough
+def test_options_on_many_underlyings_all_keep_their_gamma(history, tmp_path):
+    names, random = [f"SHARE{letter}" for letter in "ABCDEFGHIJ"], np.random.default_rng(3)
+    for name in names:
+        prices = 100 * np.exp(random.normal(0, 0.02, len(RATES)).cumsum())
+        pd.Series(prices, RATES.index, name=name).to_csv(tmp_path / f"{name}.csv")
+    sold = {"netting_set": "ALDER", "type": "option", "side": "sell", "currency": "USD", "notional": 1e5}
+    sold |= {"strike": 107, "expiry": "2027-06-21"}
+    book = make_book(
+        [sold | {"underlying": name, "option": option} for name in names for option in ("call", "put")],
+        sets={"ALDER": POST},
+        market={("spot", name, ""): 100 for name in names},
+        model={name: {"volatility": 0.25, "currency": "USD"} for name in names},
+        simulation={"paths": 64, "grid": "3M"},
+        initial_margin={"history": {"USD": history["USD"]} | {name: str(tmp_path / f"{name}.csv") for name in names}},
+    )
+    check = margin_findings(make_plan(book), None, None).tables["margin_check"]
+    assert check.regression.sum() == pytest.approx(check.full.sum(), rel=0.05)
+
+
+@pytest.mark.thorough
 def test_swaptions_are_within_five_per_cent_of_a_lattice(history):
     bermudan = {"expiry": " ".join(f"{year}-08-20" for year in range(2027, 2034)), "start": "2027-08-24"}
-    terms = {"PAYER": bermudan, "RECEIVER": bermudan | {"option": "receiver"}, "EUROPEAN": {}}
+    far = {
+        "expiry": " ".join(f"{year}-08-20" for year in range(2036, 2040)),
+        "start": "2036-08-24",
+        "end": "2041-08-24",
+    }
+    terms = {"PAYER": bermudan, "RECEIVER": bermudan | {"option": "receiver"}, "EUROPEAN": {}, "FAR": far}
     settings = {"simulation": {"paths": 1024, "grid": "1Y"}}
     book = make_book(
         [swaption(netting_set=name, **own) for name, own in terms.items()],
@@ -167,9 +197,11 @@ def test_swaptions_are_within_five_per_cent_of_a_lattice(history):
     assert any("early-start" in note for note in result.info["notes"])
     for name, own in terms.items():
         alone, eim = resolve(make_book([swaption(**own)], **settings)), profile(result, name).eim
+        eim = eim[: len(alone.timeline.grid)]
         exact = bermudan_eim(alone, 0.03, 0.01, lambda years: shocks(years, relative=True), True, 0.99)
         mva = np.trapezoid(exact, -np.exp(-0.6 * 0.015 * alone.timeline.grid / 365))
-        print(f"{name}: eim {(eim / exact - 1).abs().max():.2%}, mva {metric(result, 'mva', name) / mva - 1:.2%}")
+        worst = (eim / exact - 1)[np.asarray(exact) > 1].abs().max()
+        print(f"{name}: eim {worst:.2%}, mva {metric(result, 'mva', name) / mva - 1:.2%}")
         np.testing.assert_allclose(eim, exact, rtol=0.05, atol=1)
         assert metric(result, "mva", name) == pytest.approx(mva, rel=0.05)
 

@@ -11,6 +11,7 @@ from option_trades import EURIBOR, FLAT, flat, one_set_each, swaption, time, val
 
 import jaxva
 from jaxva.book.load import fingerprints
+from jaxva.book.script import trace
 from jaxva.regress.least_squares import least_squares
 
 SPOT = {("spot", "ACME", ""): 100}
@@ -152,6 +153,14 @@ def test_a_book_s_fingerprint_follows_the_payoff_s_arithmetic_and_survives_reloa
 
     assert fingerprints(call(100.0)) == fingerprints(jaxva.load(call(100.0))) != fingerprints(call(100.001))
     assert call(100.0).trades.end.iloc[0] == pd.Timestamp("2027-06-15")
+
+
+def test_a_chance_today_has_passed_and_leaves_the_later_ones():
+    def put(path):
+        path.exercise("2026-06-15", 50)
+        path.exercise("1Y", 150 - path.price("ACME", "1Y"))
+
+    assert trace(put, np.datetime64("2026-06-15")).chances == (365,)
 
 
 @pytest.mark.parametrize(

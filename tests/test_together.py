@@ -44,6 +44,7 @@ def test_the_features_work_together(tmp_path):
     )
 
 
+@pytest.mark.thorough
 def test_single_precision_gives_every_metric_as_double_does(tmp_path):
     book = jaxva.example("everything", tmp_path)
     single, double = (

@@ -190,6 +190,17 @@ def test_random_credit_shared_between_names_and_a_funding_sets_own_spread_in_sin
 
 
 @pytest.mark.thorough
+def test_a_small_trade_is_not_lost_in_a_huge_set_in_single_precision(tmp_path):
+    trades = [swap(notional=1e11, end="2046-06-24"), swap(notional=5e10, side="receive")]
+
+    def change(precision):
+        jaxva.run(make_book(trades, simulation={"precision": precision}), paths=PATHS, out=tmp_path / precision)
+        return what_if(tmp_path / precision, new(notional=1e6), **QUICK).incremental.value
+
+    np.testing.assert_allclose(change("float32"), change("float64"), rtol=1e-3)
+
+
+@pytest.mark.thorough
 def test_the_change_in_mva_needs_only_the_saved_copy_of_the_history(tmp_path):
     moves = np.random.default_rng(1).normal(0, 5e-4, (300, 1)) * [1.0, 0.8]  # synthetic
     days = pd.bdate_range("2024-01-01", periods=300, name="date")

@@ -14,7 +14,7 @@ from jaxva.book.tenors import parse_tenor, resolve
 PAR_KINDS = ("deposit", "ois", "swap")
 CURVE_KINDS = ("zero", "discount", *PAR_KINDS)
 CREDIT_KINDS = ("hazard", "cds")
-SPREAD_KINDS = ("funding_spread", "lending_spread", "liquidity_spread")
+SPREAD_KINDS = ("funding_spread", "lending_spread", "liquidity_spread", "margin_spread")
 _UNDATED = ("fx", "recovery", "spot")
 _PRICES = ("discount", "fx", "spot", "forward")
 _PAIR = "[A-Za-z]{3}/?[A-Za-z]{3}"

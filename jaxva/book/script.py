@@ -137,7 +137,7 @@ def trace(function: Callable[[Path], Any], today: np.datetime64) -> Script:
         chances, exercise, allowed = _joined(path._rights, 2)
         if len(np.unique(chances)) < len(chances):
             raise BookError("it has two rights to exercise on one date. Give one, for the larger amount.")
-        due, order = np.flatnonzero(paid > 0), np.argsort(chances)[(chances < 0).sum() :]
+        due, order = np.flatnonzero(paid > 0), np.argsort(chances)[(chances <= 0).sum() :]
         days = (tuple(paid[due].tolist()), tuple(chances[order].tolist()))
         found.update(count=path._count, terms=(tuple(path._requests), *days))
         worthwhile = True if len(due) else exercise[order] > 0

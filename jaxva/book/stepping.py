@@ -14,7 +14,7 @@ from jaxva.book.quotes import CREDIT_KINDS, CURVE_KINDS, SPREAD_KINDS
 _MARKET = {
     "rates": CURVE_KINDS,
     "fx": ("fx", "spot", "forward"),
-    "credit": (*CREDIT_KINDS, "recovery", *SPREAD_KINDS, "margin_spread"),
+    "credit": (*CREDIT_KINDS, "recovery", *SPREAD_KINDS),
     "volatility": ("swaption_vol", "fx_vol", "vol"),
 }
 _SETTINGS = {"rates": ("discounting",), "volatility": ("model", "credit")}

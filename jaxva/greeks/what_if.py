@@ -52,6 +52,8 @@ class Trial:
             self.plan = plan(*marked(self.standing, stock, list(number)))
         if not self.standing or self.standing.days != len(self.plan.layout.steps):  # as when the horizon moves
             self.standing, self.plan = None, plan(stock, list(number))
+            # A small trade now shares its weights with a whole netting set's, and single precision would lose it.
+            self.plan = replace(self.plan, layout=self.plan.layout._replace(precision="float64"))
         self.stock_row = self.plan.resolved.book.trades.stock.to_numpy()
         self.sizes = (self.stock_row < len(stock.trades)).astype(float)
         self.layout = self.standing and lay_out_standing(self.standing, self.plan, stock)
@@ -111,7 +113,7 @@ class Trial:
             with jax.enable_x64(True):
                 seed = (points, np.uint32(sampling.seed), np.uint32(number))
                 paths = held.get(number) or compiled(block_paths)(
-                    prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed
+                    prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision
                 )
                 if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
                     held[number] = paths

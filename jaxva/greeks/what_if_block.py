@@ -15,6 +15,7 @@ from jaxva.engine.prepare import Prepared
 from jaxva.greeks.what_if_standing import StandingLayout, with_standing
 from jaxva.simulate.paths import Paths, simulate
 from jaxva.simulate.sobol import stream
+from jaxva.value.panel import in_precision
 
 Metrics = dict[str, Float[Array, " row"]]
 
@@ -41,7 +42,8 @@ class Block(NamedTuple):
     standing: Float[Array, "time group path"] | None
 
 
-def block_paths(dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Any, Any]) -> Paths:
+def block_paths(dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Any, Any], precision: str) -> Paths:
+    dynamics, bridge = in_precision((dynamics, bridge), precision)
     return simulate(dynamics, bridge, stream(*seed), spare_drivers)
 
 
@@ -49,11 +51,11 @@ def price_block(
     prepared: Prepared, pools: Pools, standing: StandingLayout | None, block: Block
 ) -> tuple[Metrics, Metrics, dict[str, Float[Array, "date set"]]]:
     """The copies' own metrics by unit, the change in each pool's, and the copies' profiles."""
-    numbers = stream(*block.seed)
+    numbers, paths = stream(*block.seed), in_precision(block.paths, prepared.dynamics.length.dtype)
     if standing is not None and block.standing is not None:
         prepared = with_standing(prepared, standing, block.standing)
-    tally, (_, position, discount) = run_block(prepared, numbers, block.paths)
-    bank = bank_of(prepared, block.paths, numbers)
+    tally, (_, position, discount) = run_block(prepared, numbers, paths)
+    bank = bank_of(prepared, paths, numbers)
 
     def pooled(pool: Pools) -> Metrics:
         start, change = (

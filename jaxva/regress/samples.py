@@ -29,21 +29,22 @@ class Samples(NamedTuple):
     weight: Float[np.ndarray, " path"]
 
 
-def samples(dates: int, factors: int) -> Samples:
+def samples(dates: int, factors: int, points: int = 0) -> Samples:
+    """The step has at least this many `points`."""
     first, weight = _widened(np.full(factors, _WIDER_SHOCK), _PATHS, seed=2)
     paths = _normals((dates + 1) * factors, _PATHS, seed=1).reshape(dates + 1, factors, _PATHS)
-    return Samples(paths, *_one_step(factors), first, weight)
+    return Samples(paths, *_one_step(factors, max(points, 512 * 4 ** min(factors - 1, 2))), first, weight)
 
 
 @cache
-def _one_step(factors: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _one_step(factors: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The basis times Hermite polynomials of the shock joins the regression and is then dropped.
 
     Those terms have mean zero given the state, so they take up most of the noise and add no bias.
     """
     widths = np.ones((2, factors))
     widths[:, 0] = _WIDER_STATE, _WIDER_SHOCK
-    points, weight = _widened(widths.ravel(), 512 * 4 ** min(factors - 1, 2), seed=3)
+    points, weight = _widened(widths.ravel(), count, seed=3)
     state: Any = points[:factors]
     shock, pairs = points[factors:], combinations_with_replacement(range(factors), 2)
     basis, coarse = np.asarray(surface(state, SPLINES)), np.asarray(surface(state[:1], SPLINES // 2))

@@ -21,7 +21,7 @@ from jaxva.regress.lsac import KNOTS, fit
 from jaxva.value.shocked import Bonds
 
 _QUARTER = 91  # days
-VARIABLES = 6  # the most that one group's options are given
+_SPARE = 5  # variables for one group's options, beyond one for each pair of assets
 
 
 class BasisLayout(NamedTuple):
@@ -146,7 +146,8 @@ def _lengths(span: np.ndarray, kinks: np.ndarray, count: int) -> Int[np.ndarray,
 def _pairs(portfolio: Portfolio, group: np.ndarray, groups: int, days: np.ndarray) -> np.ndarray:
     """The two assets and two maturities of each variable: the ends of what some live options exchange.
 
-    A group with more options than variables takes a spread of them, the large ones more likely.
+    A group with more options than variables takes one on each pair of assets, and a spread of the others, the large
+    ones more likely.
     """
     gates = portfolio.gates
     flows = take(portfolio.flows, (portfolio.flows.gate != NONE) & (group[portfolio.flows.trade] != NONE))
@@ -161,12 +162,23 @@ def _pairs(portfolio: Portfolio, group: np.ndarray, groups: int, days: np.ndarra
     keys, which = np.unique(keys, axis=0, return_inverse=True)
     weight, edges = np.sqrt(np.bincount(which, size, len(keys))) + 1e-9, np.searchsorted(keys[:, 0], range(groups + 1))
 
-    wanted = min(np.diff(edges).max(), VARIABLES)
+    kinds, kind = np.unique(keys[:, :3], axis=0, return_inverse=True)
+    wanted = np.minimum(np.diff(edges), np.bincount(kinds[:, 0], minlength=groups) + _SPARE).max()
     pairs = np.zeros((len(days), groups, wanted, 4), np.int32)
     for own in np.flatnonzero(np.diff(edges)):
         rows = slice(edges[own], edges[own + 1])
         alive = keys[rows, 5] > days[:, None]
-        running = np.cumsum(alive * np.where(alive.sum(axis=1, keepdims=True) > wanted, weight[rows], 1), axis=1)
+        shares = _shares(alive * weight[rows], kind[rows] - kind[rows][0], wanted)
+        running = np.cumsum(np.where(alive.sum(axis=1, keepdims=True) > wanted, shares, alive), axis=1)
         marks = running[:, -1:] * (np.arange(wanted) + 0.5) / wanted
         pairs[:, own] = keys[rows][(running[:, None] < marks[..., None]).sum(axis=2), 1:5]
     return pairs
+
+
+def _shares(
+    weight: Float[np.ndarray, "date option"], kind: Int[np.ndarray, " option"], wanted: int
+) -> Float[np.ndarray, "date option"]:
+    """Of the variables. The options of one `kind` lie together, and have one variable and their part of the rest."""
+    by_kind = np.add.reduceat(weight, np.unique(kind, return_index=True)[1], axis=1)
+    rest = wanted - (by_kind > 0).sum(axis=1, keepdims=True)
+    return weight / (by_kind[:, kind] + 1e-300) + rest * weight / (weight.sum(axis=1, keepdims=True) + 1e-300)

@@ -24,7 +24,7 @@ from jaxva.value.europeans import EuropeanLayout, Europeans, build_europeans
 from jaxva.value.holdings import Holdings
 from jaxva.value.part import open_gates
 from jaxva.value.shocked import Claims, Market, claims_of, plain
-from jaxva.value.shocked_bermudans import Early, EarlyLayout, start_early
+from jaxva.value.shocked_bermudans import Early, EarlyLayout, lay_out_early, start_early
 from jaxva.value.swaptions import Swaptions, lay_out_swaptions, swaption_value
 
 _FEW = 64  # swaptions, up to which the regression's targets keep every flow of theirs
@@ -144,7 +144,7 @@ def lay_out_revaluation(
         if held := lay_out_continuation(options, gate_group, days):
             first = sum(len(kind[0]) for kind in kinds)
             kinds.append((held.row, 1.0, -1.0, held.passed))
-            early.append(EarlyLayout(options, held._replace(row=first + np.arange(len(held.row))), reach))
+            early.append(lay_out_early(options, held._replace(row=first + np.arange(len(held.row))), reach, days))
     columns = [(of, np.full(len(of), base), np.full(len(of), sign), gate) for of, base, sign, gate in kinds]
     lines = Lines(*(np.concatenate(column, axis=-1) for column in zip(*columns, strict=True)))
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.products.shocks import Shocks
 from jaxva.regress.basis import surface
-from jaxva.regress.samples import SPLINES
+from jaxva.regress.samples import SPLINES, Samples, samples
 from jaxva.simulate.model import Covariance, Model
 from jaxva.value.bermudans import BermudanLayout, fit_bermudans, waiting_values
 from jaxva.value.continuation import ContinuationLayout, build_continuation
@@ -25,14 +25,21 @@ from jaxva.value.shocked import Market, plain
 
 _DEVIATIONS = 3.0  # of the early start, which the largest shock reaches
 _LEAST = 1e-4  # the weight of an exercise date that is out of reach
+# In the first days the states lie so close that the noise of a long step would swamp the value's slope across them.
+_FIRST_DAYS, _FINE_POINTS = 31, 16384
 
 
 class EarlyLayout(NamedTuple):
-    """`reach` is the largest move that a shock makes in the currency's zero rates, or 0 for no early start."""
+    """`reach` is the largest move that a shock makes in the currency's zero rates, or 0 for no early start.
+
+    The dates and options of `first`, a part of `held.alive`, are fitted again on the `fine` samples.
+    """
 
     options: BermudanLayout
     held: ContinuationLayout
     reach: Float[np.ndarray, ""]
+    first: Int[np.ndarray, "3 pair"]
+    fine: Samples
 
 
 class Early(NamedTuple):
@@ -77,6 +84,13 @@ class Early(NamedTuple):
         return self.position[:, None] * jax.lax.map(one, (self.day, self.maturity, self.worth, self.weights[date]))
 
 
+def lay_out_early(
+    options: BermudanLayout, held: ContinuationLayout, reach: Float[np.ndarray, ""], days: Int[np.ndarray, " date"]
+) -> EarlyLayout:
+    first = held.alive[:, days[held.alive[0]] <= days[0] + _FIRST_DAYS]
+    return EarlyLayout(options, held, reach, first, samples(0, len(options.factor), _FINE_POINTS))
+
+
 def largest_move(shocks: Shocks, asset: int, discount: Float[Array | np.ndarray, " day"]) -> Float[np.ndarray, ""]:
     """In the zero rates of a year and more. A relative shock is taken at today's highest rate, or at 1%."""
     level = max(np.abs(discount[1:] * 365 / np.arange(1, len(discount))).max(), 0.01) if shocks.relative[asset] else 1
@@ -104,6 +118,9 @@ def start_early(
     swap = fitted.stops.swap
     digitals = jnp.zeros((dates, *swap.shape)).at[..., 0].set(jnp.eye(dates)[:, None] * swap.any(axis=-1)[None])
     whiten, weights = jax.vmap(claim, out_axes=(0, 2))(jnp.concatenate([swap[None], digitals]))
+    finer, (date, option, _) = fitted._replace(layout=own._replace(samples=layout.fine)), layout.first
+    again = build_continuation(layout.held._replace(alive=layout.first), 0, step, finer, position, covariance)
+    weights = weights.at[date, option, 0].set(again.weights[date, option])
 
     def by_stop(values: Float[Array, "gate node"]) -> Float[Array, "option stop node"]:
         return jnp.zeros((trades * dates, values.shape[1])).at[own.place].set(values).reshape(trades, dates, -1)[trade]
