@@ -242,7 +242,8 @@ def test_exercise_enters_the_coupons_that_start_on_or_after_it(result, name, ent
 @pytest.mark.thorough
 def test_the_compressed_method_agrees_with_the_direct_one(book, result):
     """Splines cannot quite follow the kink a week before the SOFR swaptions expire, whatever their strike."""
-    direct = jaxva.run(book, method="direct")
+    with pytest.warns(jaxva.BookWarning, match="2030-05-16 just misses a coupon"):
+        direct = jaxva.run(book, method="direct")
     for name in TRADES:
         exact = profile(direct, name).epe.to_numpy()
         kink = profile(direct, name).rename(str).index.str.startswith("2028-06-15") & name.startswith(("sofr", "many"))
