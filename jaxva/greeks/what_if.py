@@ -30,7 +30,7 @@ from jaxva.simulate.sobol import sobol_points
 
 KEYS = ["candidate", "case", "funding_set", "counterparty", "netting_set", "batch"]
 _CASH = "cash_account_cost"
-_PATHS_SHARE = 0.6  # of `memory_gb`, for holding the paths
+_PATHS_SHARE = 0.65  # of `memory_gb`, for holding the paths
 _BYTES_A_CELL = 200  # of `memory_gb`, for each case, date and path of a block
 
 
@@ -108,12 +108,13 @@ class Trial:
         if saved.cache.get("steps") != steps:
             saved.cache.update(steps=steps, paths={})
         held, room = saved.cache["paths"], _PATHS_SHARE * saved.book.settings.simulation.memory_gb * 1e9
+        credit = bool(saved.frame.drivers) or bool(saved.frame.pooled)
 
         def work(number: int, position: np.ndarray) -> Any:
             with jax.enable_x64(True):
                 seed = (points, np.uint32(sampling.seed), np.uint32(number))
                 paths = held.get(number) or compiled(block_paths)(
-                    prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision
+                    prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision, credit
                 )
                 if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
                     held[number] = paths

@@ -1,5 +1,6 @@
 """The pure part of a what-if: one block of paths, with every candidate's effect on its funding sets."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -42,9 +43,13 @@ class Block(NamedTuple):
     standing: Float[Array, "time group path"] | None
 
 
-def block_paths(dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Any, Any], precision: str) -> Paths:
+def block_paths(
+    dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Any, Any], precision: str, credit: bool
+) -> Paths:
+    """To be held, so without the drivers themselves unless random `credit` reads them."""
     dynamics, bridge = in_precision((dynamics, bridge), precision)
-    return simulate(dynamics, bridge, stream(*seed), spare_drivers)
+    paths = simulate(dynamics, bridge, stream(*seed), spare_drivers)
+    return paths if credit else replace(paths, brownian=paths.brownian[:, :0])
 
 
 def price_block(
