@@ -68,7 +68,8 @@ def discounting(spread: Float[Array, "date row path"]) -> Float[Array, "date row
 
 def bank_on(spreads: Spreads, survival: Survival) -> Bank:
     """`survival` has a leading axis of dates. Funding and lending spreads move in proportion to the intensity."""
-    funding, lending, borrowed, lent, loss = (step[..., None] * survival.multiple for step in spreads[:5])
+    steps = (spreads.funding, spreads.lending, spreads.borrowed, spreads.lent, spreads.expected_loss)
+    funding, lending, borrowed, lent, loss = (step[..., None] * survival.multiple for step in steps)
     return Bank(
         alive=survival.alive,
         stress=survival.stress,
