@@ -9,6 +9,7 @@ import pandas as pd
 import jaxva
 
 REFERENCE = Path(__file__).parent / "reference"
+CASES = Path(__file__).parent / "cases"
 TODAY = "2026-06-15"
 SETTINGS = {
     "valuation_date": TODAY,
@@ -18,6 +19,7 @@ SETTINGS = {
     "model": {"USD": {"mean_reversion": 0.03, "volatility": 0.01}},
 }
 EURO_MODELS = {"EUR": {"mean_reversion": 0.02, "volatility": 0.008}, "EURUSD": {"volatility": 0.1}}
+_POSTING = ("threshold", "independent", "trigger")
 MARKET = {
     ("zero", "USD-SOFR", "1Y"): 0.036,
     ("zero", "USD-SOFR", "5Y"): 0.038,
@@ -58,6 +60,8 @@ def make_book(trades, sets=None, market=None, fixings=None, **settings):
     trades = pd.DataFrame([{"trade_id": f"T{number}"} | trade for number, trade in enumerate(trades)])
     sets = {name: {} for name in trades.netting_set} | (sets or {})
     quotes = [(*(*key, "")[:4], value) for key, value in (MARKET | (market or {})).items() if value is not None]
+    posts = [name for name, terms in sets.items() if any(key.startswith(_POSTING) for key in terms)]
+    sets |= {name: {"mpor_days": 0} | sets[name] for name in posts}  # a blank one is warned of
     return jaxva.load(
         settings=merged(SETTINGS, settings),
         market=pd.DataFrame(quotes, columns=["kind", "name", "tenor", "term", "value"]),

@@ -47,7 +47,7 @@ def test_crossed_quotes_must_agree():
 def test_an_awkward_market_on_a_sunday_passes_and_a_doubtful_rate_is_named():
     market = cds(0.24, 0.16) | {("zero", "USD-SOFR", "1Y"): -0.007}
     found = check(make_book([swap(rate=0.5)], market=market, valuation_date="2026-05-31"))
-    assert found.info["ok"] and list(found.findings.severity) == ["warning"]
+    assert found.info["ok"] and list(found.findings.severity) == ["warning", "note"]
     assert "rate 0.5 is read as 50%" in found.findings.message[0]
 
 

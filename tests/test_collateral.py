@@ -182,8 +182,7 @@ def test_sensitivities_match_large_bumps_with_a_minimum_transfer_amount_and_with
         direction = jax.tree.map(jax.numpy.zeros_like, quotes).shifted(key, bump)
         slope = jax.jvp(metrics, (quotes,), (direction,))[1]
         difference = (metrics(quotes.shifted(key, bump)) - metrics(quotes.shifted(key, -bump))) / 2
-        bias = 0.1 if key == ("mta",) else 0.05  # of the ramp, which is largest here: see docs/collateral.md
-        assert (abs(slope - difference) <= bias * abs(difference) + 1e-3 * level).all(), (key, slope, difference)
+        assert (abs(slope - difference) <= 0.05 * abs(difference) + 1e-3 * level).all(), (key, slope, difference)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered keeps working. `released/` holds a synthetic book, its run by that release, and a program."""
+"""What release 0.1.0 offered keeps working. `released/` holds a synthetic book, a run of it, and a program."""
 
 import io
 import json

@@ -77,12 +77,18 @@ def test_a_run_of_another_release_is_simulated_again(original, folder):
     pd.testing.assert_frame_equal(found.incremental, what_if(original[0], TRADE, **QUICK).incremental)
 
 
+def test_a_run_of_other_code_with_the_same_version_is_simulated_again(folder):
+    edit_manifest(folder, code="0" * 64)
+    with pytest.warns(BookWarning, match="with other code"):
+        what_if(folder, TRADE, **QUICK)
+
+
 def test_a_failed_rerun_leaves_the_earlier_run_whole(original, folder, monkeypatch):
     def full(*_, **__):
         raise OSError(28, "No space left on device")
 
     earlier = (folder / FILE).read_bytes()
-    monkeypatch.setattr("jaxva.api.run.write_results", full)
+    monkeypatch.setattr("jaxva.api.publish.write_results", full)
     with pytest.raises(BookError, match="No space left"):
         jaxva.run(original[1], seed=2, out=folder)
     assert (folder / FILE).read_bytes() == earlier

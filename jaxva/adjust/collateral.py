@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
@@ -11,7 +10,6 @@ from jaxva.market.numerics import pick, ramp
 from jaxva.products.agreements import TermsLayout, Triggers
 
 RATING_SMOOTHING = 0.03  # a trigger takes hold over this much, either side, of the log of the intensity
-TRANSFER_BAND = 0.25  # derivatives see the calls within this share of the minimum transfer amount
 _NO_POSTING = 1e30
 # Left uncovered by every call. The position then keeps its sign, which tells derivatives the side of its kink.
 _TRACE = 1e-20
@@ -69,7 +67,7 @@ def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> Terms:
         amount = pick(values, place, _NO_POSTING)[:, None] + _TRACE
         if triggers is None:
             return Threshold(amount, None, None)
-        return Threshold(amount, pick(values, triggers.amount) + _TRACE, jnp.asarray(triggers.boundary))
+        return Threshold(amount, pick(values, triggers.amount) + _TRACE, triggers.boundary - column(triggers.shift))
 
     sides = ((1, layout.independent_amount_counterparty), (-1, layout.independent_amount_bank))
     independent = [sign * column(place) for sign, place in sides if place is not None]
@@ -82,7 +80,7 @@ def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> Terms:
         mta=column(layout.mta),
         independent=jnp.asarray(sum(independent[1:], independent[0])) if independent else None,
         haircut=column(layout.haircut),
-        ban=None if layout.ban is None else jnp.asarray(layout.ban)[:, None],
+        ban=None if layout.ban is None else layout.ban[:, None] - column(layout.ban_shift),
     )
 
 
@@ -108,7 +106,9 @@ def settle(
 ) -> Call:
     """The balance moves to what is wanted if this is a day for `calls` and the transfer is large enough."""
     gap = wanted.balance - held
-    stays = jnp.where(calls, 0 if terms.mta is None else _too_small(jnp.abs(gap), terms.mta), 1)
+    stays = jnp.where(
+        calls, 0 if terms.mta is None else jnp.where(jnp.abs(gap) < terms.mta, 1, _TRACE).astype(gap.dtype), 1
+    )
     unpaid = jnp.where(day < terms.last, stays * gap, 0)
     return Call(wanted.balance - unpaid, wanted.uncovered + unpaid)
 
@@ -118,26 +118,3 @@ def funding_position(terms: Terms, call: Call, bank_stress: Array) -> Float[Arra
     if terms.ban is None:
         return call.uncovered
     return call.uncovered + downgraded(bank_stress, terms.ban) * positive(call.balance)
-
-
-@jax.custom_jvp
-def _too_small(transfer: Array, minimum: Array) -> Array:
-    """An exact indicator, which turns into a ramp when it is differentiated.
-
-    A transfer moves the balance across the kinks of the exposure and of later calls, so the derivative must be taken
-    at the balances in between, and not at either end. The values that come with a derivative are therefore the
-    ramp's: see `Prepared.smoothed_by_derivatives`.
-    A narrower ramp would make the variance grow from call to call without bound.
-    """
-    return jnp.where(transfer < minimum, jnp.ones_like(transfer), _TRACE)
-
-
-@_too_small.defjvp
-def _too_small_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    width = TRANSFER_BAND * jnp.where(primals[1] > 0, primals[1], 1)  # held fixed, or its bias would count as a slope
-
-    def smoothed(transfer: Array, minimum: Array) -> Array:
-        share = ramp(minimum - transfer, width)
-        return jnp.where((minimum > 0) & (share > 0), share, _TRACE)
-
-    return jax.jvp(smoothed, primals, tangents)

@@ -7,20 +7,20 @@ from pathlib import Path
 import jax
 import pandas as pd
 
+from jaxva.api.publish import describe_book, holds_its_folder, write_work
 from jaxva.api.result import Result
+from jaxva.book.doubts import doubts_on
 from jaxva.book.errors import BookError, BookWarning, Faults
 from jaxva.book.load import Book, load
-from jaxva.engine.notes import notes_on
+from jaxva.engine.notes import notes_on, warnings_on
 from jaxva.engine.plan import make_plan
 from jaxva.engine.resolved import resolve
 from jaxva.products.credit import credit_curves
 from jaxva.products.portfolio import resolve_trades
 from jaxva.products.universe import survey
-from jaxva.report.files import write_results
-
-HIGH_RATE = 0.25
 
 
+@holds_its_folder
 def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
     """Make the checks that `run` makes first. A fault in the book is reported, not raised.
 
@@ -28,12 +28,14 @@ def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
     book can be run. With `out` the table is written to that folder too.
     """
     faults, notes, doubts = Faults(), [], []
-    with warnings.catch_warnings(record=True) as caught, jax.enable_x64(True):
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BookWarning)
         loaded = book if isinstance(book, Book) else faults.attempt(load, book)
-        if loaded is not None:
+    if loaded is not None:
+        with jax.enable_x64(True):
             plan = faults.attempt(make_plan, loaded)
-            notes, doubts = notes_on(plan.resolved) if plan else loaded.notes, _high_rates(loaded)
+            notes = notes_on(plan.resolved) if plan else loaded.notes
+            doubts = list(warnings_on(plan.resolved) if plan else doubts_on(loaded))
             if plan is None:
                 _look_further(loaded, faults)
     doubts += [str(warning.message) for warning in caught if issubclass(warning.category, BookWarning)]
@@ -42,7 +44,7 @@ def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
     rows = [(name[:-1], message) for name, messages in info.items() for message in messages]
     tables = {"findings": pd.DataFrame(rows, columns=["severity", "message"])}
     if out is not None:
-        write_results(Path(out), tables, loaded)
+        write_work("check", tables, describe_book(loaded) if loaded else {"book": ""}, Path(out), loaded)
     return Result(tables, {"ok": not faults.messages, "trades": 0 if loaded is None else len(loaded.trades), **info})
 
 
@@ -58,16 +60,3 @@ def _look_further(book: Book, faults: Faults) -> None:
         faults.messages += error.faults
         if book.settings.correlations:
             faults.attempt(resolve, replace(market_only, settings=replace(book.settings, correlations={})))
-
-
-def _high_rates(book: Book) -> list[str]:
-    """A rate of 0.5 is allowed, and is more often 0.5% than 50%."""
-    doubts, market = Faults(), book.market
-    remedy = "If it is in per cent, write the unit."
-    for table, column in (
-        *((book.trades, name) for name in ("rate", "rate2", "spread", "spread2")),
-        (market[market.kind.isin(("zero", "deposit", "ois", "swap", "cds"))], "value"),
-    ):
-        high = table[column].abs() > HIGH_RATE
-        doubts.rows(table, high, lambda r, c=column: f"{c} {getattr(r, c):g} is read as {getattr(r, c):.0%}. {remedy}")
-    return doubts.messages

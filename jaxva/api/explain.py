@@ -5,8 +5,9 @@ from pathlib import Path
 import jax
 import pandas as pd
 
-from jaxva.api.publish import opened, publish
+from jaxva.api.publish import holds_its_folder, planned, publish
 from jaxva.api.result import Result
+from jaxva.book.doubts import doubts_on
 from jaxva.book.errors import BookError
 from jaxva.book.load import Book, fingerprints, with_simulation
 from jaxva.book.stepping import incomparable, steps_between
@@ -18,6 +19,7 @@ from jaxva.report.findings import Findings
 from jaxva.report.tables import stacked
 
 
+@holds_its_folder
 def explain(
     old: Book | str | Path,
     new: Book | str | Path,
@@ -32,23 +34,24 @@ def explain(
     The parts are `time`, `rates`, `fx`, `credit`, `volatility`, `trades` and `other`, each a full run on top of those
     before it. All use the paths and seed of `new`, unless these are given.
     """
-    new = opened(new, paths, seed, out)
+    new = with_simulation(new, paths=paths, seed=seed)
     simulation = new.settings.simulation
     old = with_simulation(old, paths=simulation.paths, seed=simulation.seed)
     books, runs, done = {"before": old, **dict(steps_between(old, new))}, {}, {}
     with jax.enable_x64(True):
-        plan = make_plan(new)
+        plan = planned(new)
         for number, (step, book) in enumerate(books.items()):
             if (key := str(fingerprints(book))) not in done:
                 done[key] = _run(
-                    plan if book is new else _planned(step, book), plan, part_of(progress, number, len(books))
+                    plan if book is new else _plan_step(step, book), plan, part_of(progress, number, len(books))
                 )
             runs[step] = done[key]
     table = explain_table(runs, plan.sampling.weights)
-    return publish("explain", plan, Findings({"explain": table}), out, old.files)
+    doubts = tuple(f"In the first book: {text}" for text in doubts_on(old) if text not in doubts_on(new))
+    return publish("explain", plan, Findings({"explain": table}, warnings=doubts), out, old.files)
 
 
-def _planned(step: str, book: Book) -> Plan:
+def _plan_step(step: str, book: Book) -> Plan:
     try:
         return make_plan(book)
     except BookError as error:

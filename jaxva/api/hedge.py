@@ -6,15 +6,15 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jaxva.api.publish import listed, opened, publish
+from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.covariance import COVARIANCE, read_covariance
+from jaxva.book.doubts import doubts_on_rows
 from jaxva.book.errors import BookError
 from jaxva.book.hedges import read_hedges
-from jaxva.book.load import Book
+from jaxva.book.load import Book, with_simulation
 from jaxva.book.table import Source
 from jaxva.engine.driver import Progress
-from jaxva.engine.plan import make_plan
 from jaxva.greeks.candidates import candidate_deltas
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.hedge import Terms, least_variance
@@ -27,6 +27,7 @@ METRIC = "ucva"
 _ASSUMED = "No covariance was given, so round ten-day moves are assumed. The table hedge_covariance states them."
 
 
+@holds_its_folder
 def hedge(
     book: Book | str | Path,
     hedges: Source,
@@ -50,10 +51,10 @@ def hedge(
         raise BookError(f"There is no metric to hedge. Name one, such as {METRIC}.")
     if not 0 < aversion < np.inf:
         raise BookError(f"aversion is {aversion:g}, but must be a positive number.")
-    book = opened(book, paths, seed, out)
+    book = with_simulation(book, paths=paths, seed=seed)
     candidates = read_hedges(hedges, book)
     with jax.enable_x64(True):
-        plan, table = make_plan(book), candidates.table
+        plan, table = planned(book), candidates.table
         stated = read_covariance(usual_covariance(plan.resolved) if covariance is None else covariance, book.settings)
         moves, deltas = moves_of(stated, plan.resolved.inputs), candidate_deltas(candidates, plan)
         (gradient,) = Backward(plan).gradients([gain], progress)
@@ -67,6 +68,7 @@ def hedge(
         terms = Terms(*(column.to_numpy() for column in (table.cost * table.notional, *limits)))
         given = (gradient.values, gradient.blocks, deltas, moves)
         found = hedge_findings(table, plan.resolved.inputs, *given, least_variance(*given, terms, aversion))
+    doubts = tuple(doubts_on_rows(book, candidates.book.trades, book.netting_sets[:0]))
     notes = (*table.attrs["notes"], *stated.attrs["notes"], *([_ASSUMED] if covariance is None else []))
-    found |= Findings({"hedge_covariance": stated[list(COVARIANCE.columns)]}, notes)
+    found |= Findings({"hedge_covariance": stated[list(COVARIANCE.columns)]}, notes, doubts)
     return publish("hedge", plan, found, out, [hedges, covariance])

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from jaxva.api.publish import holds_its_folder
 from jaxva.api.result import Result
 from jaxva.book.errors import BookError, Faults
 from jaxva.book.netting import NETTING_SETS
@@ -19,6 +20,7 @@ from jaxva.report.files import write_results
 _ITEMS = {"Portfolio": "Trade", "NettingSetDefinitions": "NettingSet"}
 
 
+@holds_its_folder
 def import_ore(*files: str | Path, out: str | Path | None = None) -> Result:
     """The tables `trades` and `netting_sets`, ready for `load`, and `unsupported`: all that was left out or changed.
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import jax
 
-from jaxva.api.publish import listed, opened, publish
+from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
-from jaxva.book.load import Book
+from jaxva.book.load import Book, with_simulation
 from jaxva.book.shapes import Shapes, read_shapes
 from jaxva.engine.driver import Progress
-from jaxva.engine.plan import make_plan
 from jaxva.greeks.own_credit import gateaux
 from jaxva.report.own_credit import own_credit_findings
 
 
+@holds_its_folder
 def own_credit(
     book: Book | str | Path,
     *,
@@ -31,9 +31,9 @@ def own_credit(
     in years by name. `buckets` are the tenors at which they end. The result has the tables `own_credit`,
     `own_credit_theorem`, `own_credit_bounds` and `own_credit_verdict`, which `out` is the folder for.
     """
-    book = opened(book, paths, seed, out)
+    book = with_simulation(book, paths=paths, seed=seed)
     with jax.enable_x64(True):
-        plan = make_plan(book)
+        plan = planned(book)
         daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.grid[-1]))
         found = own_credit_findings(plan, gateaux(plan, daily, progress))
     return publish("own_credit", plan, found, out, [shapes])

@@ -12,42 +12,41 @@ import pandas as pd
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-from jaxva.book.errors import BookError, suggest
+from jaxva.api.publish import planned, warn
+from jaxva.book.errors import suggest
 from jaxva.book.load import Book, with_simulation
 from jaxva.engine.compiler import unrounded
 from jaxva.engine.driver import numbered_block
 from jaxva.engine.levels import levels_of
-from jaxva.engine.plan import Layout, make_plan
+from jaxva.engine.payoff_check import payoff_doubts
+from jaxva.engine.plan import Layout
 from jaxva.engine.prepare import prepare
 from jaxva.engine.today import build_today
 from jaxva.greeks.hessian import with_differenced_hessian
-from jaxva.greeks.quotes import bumps
+from jaxva.greeks.quotes import Names, bumps
 from jaxva.products.inputs import LABELS
 from jaxva.simulate.sobol import sobol_points
 
-Label = tuple[str, ...]
+Label = tuple[str, ...] | str
 _SIZE_BUMP = 0.05
 
 
 class Quotes(eqx.Module):
     """Every input as one pytree: the market's rows, the model's parameters and the CSAs' terms, and the trades' sizes.
 
-    An input is named by its kind, quote, tenor and term, as in `quotes["ois", "USD-SOFR", "5Y"]`. A size of 1 is
-    the trade as booked. A gradient is a `Quotes` too.
+    An input is named by its kind, quote, tenor and term, as in `quotes["ois", "USD-SOFR", "5Y"]`, or as a scenario
+    names it: `"ois USD-SOFR 5Y"`, `"credit"`. A size of 1 is the trade as booked. A gradient is a `Quotes` too.
     """
 
     values: Float[Array, "*batch input"]
     sizes: Float[Array, "*batch trade"]
-    labels: tuple[Label, ...] = eqx.field(static=True, repr=False)
+    labels: tuple[tuple[str, ...], ...] = eqx.field(static=True, repr=False)
     trades: tuple[str, ...] = eqx.field(static=True, repr=False)
 
     def _places(self, key: Label) -> np.ndarray:
-        key = (key,) if isinstance(key, str) else key
-        places = np.flatnonzero([label[: len(key)] == key for label in self.labels])
-        if not len(places):
-            known = {" ".join(label[: len(key)]) for label in self.labels}
-            raise BookError(f'There is no input "{" ".join(key)}". {suggest(" ".join(key), known)}')
-        return places
+        words = (key,) if isinstance(key, str) else key
+        places = np.flatnonzero([label[: len(words)] == words for label in self.labels])
+        return places if len(places) else Names(pd.DataFrame(list(self.labels), columns=LABELS))[" ".join(words)]
 
     def __getitem__(self, key: Label) -> Float[Array, "..."]:
         """One input, or a vector of those whose names begin with `key`."""
@@ -86,7 +85,8 @@ def pricer(
     `jit`, `grad`, `jvp` and `vmap` compose with it. It needs JAX's 64-bit mode.
     """
     _need_double_precision()
-    plan = make_plan(with_simulation(book, paths=paths, seed=seed))
+    plan = planned(with_simulation(book, paths=paths, seed=seed))
+    warn(payoff_doubts(plan))
     sampling, levels = plan.sampling, levels_of(plan.resolved.agreements)
     arrays = jax.tree.map(
         lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, (plan.layout, sobol_points(sampling.size))

@@ -1,38 +1,119 @@
-"""What the verbs that differentiate a run share: their start and their end."""
+"""What the verbs share: their start and their end."""
 
+import hashlib
+import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar, cast
+
+import jax
+import pandas as pd
 
 from jaxva.api.result import Result
-from jaxva.api.run import describe, files_of
 from jaxva.book.errors import BookWarning
-from jaxva.book.load import Book, with_simulation
-from jaxva.engine.notes import notes_on
-from jaxva.engine.plan import Plan
-from jaxva.report.files import check_folder, write_results
+from jaxva.book.load import Book, book_digest, fingerprints
+from jaxva.engine.notes import notes_on, warnings_on
+from jaxva.engine.payoff_check import payoff_doubts
+from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.provenance import made_by
+from jaxva.engine.saved_file import FILE
+from jaxva.report.files import write_results
 from jaxva.report.findings import Findings
+from jaxva.report.folder import report_for
+from jaxva.report.ownership import sole_writer, superseded
+
+Arguments, Returned = ParamSpec("Arguments"), TypeVar("Returned")
 
 
-def opened(book: Book | str | Path, paths: int | None, seed: int | None, out: str | Path | None) -> Book:
-    """The book, once it is known that `out` can take the results."""
-    book = with_simulation(book, paths=paths, seed=seed)
-    if out is not None:
-        check_folder(Path(out))
-    return book
+def holds_its_folder(verb: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """The verb is the only writer of its `out` from its start to its end. Of several processes, the first writes."""
+
+    @wraps(verb)
+    def held(*given: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        out = cast(str | Path | None, named.get("out"))
+        with sole_writer(None if out is None or jax.process_index() else out):
+            return verb(*given, **named)
+
+    return held
+
+
+def planned(book: Book) -> Plan:
+    """The book's plan. Its warnings are issued now, before any long work. Needs 64-bit mode."""
+    plan = make_plan(book)
+    warn(warnings_on(plan.resolved))
+    return plan
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, BookWarning, stacklevel=4)
 
 
 def listed(words: str | Iterable[str]) -> list[str]:
     return [words] if isinstance(words, str) else list(dict.fromkeys(map(str, words)))
 
 
-def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[Any] = ()) -> Result:
+def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[object] = ()) -> Result:
     """With `out`, the tables are written there, and what was run to `NAME.json`. No file among `inputs` is replaced."""
-    found = Findings(notes=notes_on(plan.resolved)) | found
+    with jax.enable_x64(True):
+        found = Findings(notes=notes_on(plan.resolved), warnings=payoff_doubts(plan)) | found
     info = describe(plan, found)
     if out is not None:
-        write_results(Path(out), files_of(name, found, info, Path(out)), plan.resolved.book, inputs)
-    for message in found.warnings:
-        warnings.warn(message, BookWarning, stacklevel=3)
+        write_work(name, found.tables, info, Path(out), plan.resolved.book, inputs)
+    warn(found.warnings)
     return Result(found.tables, info)
+
+
+def write_work(
+    work: str,
+    tables: Mapping[str, pd.DataFrame],
+    info: Mapping[str, Any],
+    out: Path,
+    book: Book | None,
+    inputs: Iterable[object] = (),
+) -> None:
+    """Write the tables, their record, and the report if `out` then holds a run. Another book's are set aside."""
+    inputs = list(inputs)
+    hashes = {
+        str(own): hashlib.sha256(Path(own).read_bytes()).hexdigest() for own in inputs if isinstance(own, str | Path)
+    }
+    record = made_by() | {"tables": list(tables), "other_input_hashes": hashes} | dict(info)
+    contents = {
+        **tables,
+        f"{work}.json": json.dumps(record, indent=2, default=str),
+        **report_for(out, work, tables, info),
+    }
+    stale = superseded(out, info) if book else {}
+    if work == "run":
+        stale.pop(FILE, None)  # which the run replaces next
+    write_results(out, contents, book, inputs, stale)
+
+
+def describe_book(book: Book) -> dict[str, Any]:
+    """What a record says of its inputs."""
+    return {"settings": book.settings.document, "input_hashes": fingerprints(book), "book": book_digest(book)}
+
+
+def describe(plan: Plan, found: Findings) -> dict[str, Any]:
+    book, sampling = plan.resolved.book, plan.sampling
+    return {
+        **made_by(),
+        "valuation_date": str(book.settings.today),
+        "base_currency": book.settings.base_currency,
+        "trades": len(book.trades),
+        "netting_sets": len(plan.resolved.agreements.sets),
+        "dates": len(plan.resolved.timeline.grid),
+        "paths": sampling.paths,
+        "block_paths": sampling.size,
+        "pfe_paths": sampling.size * sum(len(blocks[: sampling.quantile_blocks]) for blocks in sampling.batches),
+        "seed": sampling.seed,
+        "method": book.settings.simulation.method,
+        "precision": plan.layout.precision,
+        "devices": [str(device) for device in jax.devices()],
+        **describe_book(book),
+        "tables": list(found.tables),
+        "notes": list(found.notes),
+        "warnings": [*warnings_on(plan.resolved), *found.warnings],
+    }

@@ -1,34 +1,30 @@
 """`run`: a book's exposures and adjustments."""
 
-import json
 import time
-import warnings
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import jax
 
+from jaxva.api.publish import describe, holds_its_folder, planned, warn, write_work
 from jaxva.api.result import Result
-from jaxva.book.errors import BookError, BookWarning
-from jaxva.book.load import Book, fingerprints, with_simulation
+from jaxva.book.errors import BookError
+from jaxva.book.load import Book, with_simulation
 from jaxva.engine.checkpoint import Checkpoint
 from jaxva.engine.driver import Progress
 from jaxva.engine.notes import notes_on
-from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.payoff_check import payoff_doubts
 from jaxva.engine.saved import simulate_and_save
 from jaxva.engine.saved_file import saving
 from jaxva.report.accounts import accounts_findings
 from jaxva.report.calibration import calibration_findings
 from jaxva.report.capital import capital_findings
-from jaxva.report.files import check_folder, write_results
 from jaxva.report.findings import Findings
-from jaxva.report.folder import report_for
 from jaxva.report.margin import margin_findings
 from jaxva.report.tables import run_tables
 from jaxva.report.views import views_findings
 
 
+@holds_its_folder
 def run(
     book: Book | str | Path,
     *,
@@ -50,53 +46,17 @@ def run(
     started, folder = time.perf_counter(), None if out is None or jax.process_index() else Path(out)
     book = with_simulation(book, paths=paths, seed=seed, method=method)
     with jax.enable_x64(True):
-        plan = make_plan(book)
-        if folder:
-            check_folder(folder)
-        checkpoint, planned = folder and Checkpoint(folder, plan, resume), time.perf_counter()
+        plan = planned(book)
+        checkpoint, read = folder and Checkpoint(folder, plan, resume), time.perf_counter()
         outcome, saved = simulate_and_save(plan, progress, checkpoint)
-        found = Findings(run_tables(plan, outcome), notes_on(plan.resolved))
-        calibration = calibration_findings(plan, outcome, found)
-        found |= calibration
-        for more in (margin_findings, capital_findings, accounts_findings, views_findings):
+        found = Findings(run_tables(plan, outcome), notes_on(plan.resolved), payoff_doubts(plan))
+        for more in (calibration_findings, margin_findings, capital_findings, accounts_findings, views_findings):
             found |= more(plan, outcome, found)
-    seconds = {"reading": planned - started, **outcome.seconds, "total": time.perf_counter() - started}
+    seconds = {"reading": read - started, **outcome.seconds, "total": time.perf_counter() - started}
     info = describe(plan, found) | {"resumed_batches": outcome.resumed, "seconds": seconds}
     if folder and checkpoint:
         with saving(saved, folder):
-            write_results(folder, files_of("run", found, info, folder), book)
+            write_work("run", found.tables, info, folder, book)
         checkpoint.remove()
-    for message in found.warnings:
-        if message not in calibration.warnings:  # those were issued when the book was planned
-            warnings.warn(message, BookWarning, stacklevel=2)
+    warn(found.warnings)
     return Result(found.tables, info, saved)
-
-
-def files_of(work: str, found: Findings, info: dict[str, Any], out: Path) -> dict[str, Any]:
-    """The tables, what was run, and the report if `out` then holds a run of this book."""
-    record = {f"{work}.json": json.dumps(info, indent=2, default=str)}
-    return {**found.tables, **record, **report_for(out, work, found.tables, info)}
-
-
-def describe(plan: Plan, found: Findings) -> dict[str, Any]:
-    book, sampling = plan.resolved.book, plan.sampling
-    return {
-        "versions": {name: version(name) for name in ("jaxva", "jax", "numpy", "QuantLib")},
-        "valuation_date": str(book.settings.today),
-        "base_currency": book.settings.base_currency,
-        "trades": len(book.trades),
-        "netting_sets": len(plan.resolved.agreements.sets),
-        "dates": len(plan.resolved.timeline.grid),
-        "paths": sampling.paths,
-        "block_paths": sampling.size,
-        "pfe_paths": sampling.size * sum(len(blocks[: sampling.quantile_blocks]) for blocks in sampling.batches),
-        "seed": sampling.seed,
-        "method": book.settings.simulation.method,
-        "precision": plan.layout.precision,
-        "devices": [str(device) for device in jax.devices()],
-        "settings": book.settings.document,
-        "input_hashes": fingerprints(book),
-        "tables": list(found.tables),
-        "notes": list(found.notes),
-        "warnings": [*plan.resolved.portfolio.doubts, *found.warnings],
-    }

@@ -6,12 +6,11 @@ from pathlib import Path
 import jax
 import pandas as pd
 
-from jaxva.api.publish import listed, opened, publish
+from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.errors import BookError
-from jaxva.book.load import Book
+from jaxva.book.load import Book, with_simulation
 from jaxva.engine.driver import Progress
-from jaxva.engine.plan import make_plan
 from jaxva.greeks.gamma import curvature
 from jaxva.greeks.gradient import Backward, part_of
 from jaxva.greeks.quotes import Names
@@ -37,6 +36,7 @@ def sensitivities(
     return risk(book, metrics, by=by, names=names, paths=paths, seed=seed).greeks
 
 
+@holds_its_folder
 def risk(
     book: Book | str | Path,
     metrics: str | Iterable[str] = METRICS,
@@ -55,11 +55,11 @@ def risk(
     there. `gammas` are quotes, such as `"rates USD-SOFR"` or `"cds ALDER 5Y"`: each takes two more passes, for the
     tables `gammas` and `cross_gammas`. With `out` the tables are written to that folder too.
     """
-    book, metrics = opened(book, paths, seed, out), listed(metrics)
+    book, metrics = with_simulation(book, paths=paths, seed=seed), listed(metrics)
     if not metrics:
         raise BookError(f"There is no metric to differentiate. Name one, such as {METRICS[0]}.")
     with jax.enable_x64(True):
-        plan = make_plan(book)
+        plan = planned(book)
         chosen, quotes = choose_names(plan, listed(by), listed(names)), Names(plan.resolved.inputs)
         shifts = {shift: quotes[shift] for shift in listed(gammas)}
         backward = Backward(plan)

@@ -6,15 +6,14 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jaxva.api.publish import listed, opened, publish
+from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.covariance import read_covariance
 from jaxva.book.errors import BookError
-from jaxva.book.load import Book
+from jaxva.book.load import Book, with_simulation
 from jaxva.book.scenarios import read_scenarios
 from jaxva.book.table import Source
 from jaxva.engine.driver import Progress
-from jaxva.engine.plan import make_plan
 from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.greeks.quotes import BENEFITS
 from jaxva.greeks.smallest_move import smallest_move
@@ -27,6 +26,7 @@ METRICS = ("ucva", "fva")
 _ASSUMED = "No covariance was given, so a move is measured against round ten-day moves of the quotes."
 
 
+@holds_its_folder
 def stress(
     book: Book | str | Path,
     scenarios: Source | None = None,
@@ -53,10 +53,10 @@ def stress(
         raise BookError("worst and loss must be positive, and a loss needs a metric.")
     if covariance is not None and loss is None:
         raise BookError("covariance measures the move that causes a loss. Give the loss too.")
-    book, found = opened(book, paths, seed, out), Findings()
+    book, found = with_simulation(book, paths=paths, seed=seed), Findings()
     table = None if scenarios is None else read_scenarios(scenarios, book.settings)
     with jax.enable_x64(True):
-        plan = make_plan(book)
+        plan = planned(book)
         if table is not None:
             values = scenario_values(table, plan)
             results = dict(zip(values, revalued(plan, np.stack(list(values.values())), progress), strict=True))

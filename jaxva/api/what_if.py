@@ -8,19 +8,20 @@ from pathlib import Path
 import jax
 import pandas as pd
 
-from jaxva.api.publish import listed
+from jaxva.api.publish import describe_book, holds_its_folder, listed, warn, write_work
 from jaxva.api.result import Result
 from jaxva.book.changes import Changes, read_changes
+from jaxva.book.doubts import doubts_on_rows
 from jaxva.book.errors import BookError, BookWarning
 from jaxva.book.table import Source
 from jaxva.engine.driver import Progress
+from jaxva.engine.jumps import jumping_names
 from jaxva.engine.saved import OtherPaths, SavedRun
 from jaxva.engine.saved_file import read_saved
 from jaxva.greeks.what_if import Trial, in_groups
 from jaxva.greeks.what_if_cases import make_cases
 from jaxva.greeks.what_if_rates import break_even, candidate_annuities
 from jaxva.products.credit import credit_curves
-from jaxva.report.files import check_folder, write_results
 from jaxva.report.what_if import what_if_tables
 
 _LOST = "A Payoff's function cannot be saved. Run the book in Python, and give what_if the result itself."
@@ -33,6 +34,7 @@ def load_run(folder: str | Path) -> SavedRun:
     return read_saved(Path(folder))
 
 
+@holds_its_folder
 def what_if(
     run: Result | SavedRun | str | Path,
     trades: Source | None = None,
@@ -57,14 +59,15 @@ def what_if(
     if not isinstance(saved, SavedRun):
         raise BookError("what_if needs a finished run: the result of jaxva.run, or the folder that it was written to.")
     changes = _changes(saved, trades, listed(remove), netting_sets, listed(against))
-    if out is not None:
-        check_folder(Path(out))
+    on_inputs = list(
+        dict.fromkeys([*saved.warnings, *doubts_on_rows(saved.book, changes.joining, changes.netting_sets)])
+    )
+    on_inputs += _new_jumps(saved, changes)
+    warn(on_inputs)
     with jax.enable_x64(True):
         tables, doubts = _served(
             saved, lambda run: _price(run, changes, break_even, compare, not one_off, progress), progress
         )
-    if out is not None:
-        write_results(Path(out), tables, saved.book, (trades, netting_sets))
     capital = saved.book.settings.capital
     info = {
         "valuation_date": str(saved.book.settings.today),
@@ -73,9 +76,15 @@ def what_if(
         "paths": saved.sampling.paths,
         "seed": saved.sampling.seed,
         "notes": [*changes.notes, *[_POOLED_CAPITAL] * (capital is not None and capital.market_risk is not None)],
-        "warnings": doubts,
+        "warnings": [*on_inputs, *doubts],
+        **describe_book(saved.book),
+        "book": saved.digest,
+        "removed": listed(remove),
+        "against": listed(against),
         "seconds": {"total": time.perf_counter() - started},
     }
+    if out is not None:
+        write_work("what_if", tables, info, Path(out), saved.book, (trades, netting_sets))
     return Result(tables, info)
 
 
@@ -91,6 +100,19 @@ def _changes(
     if needed := [f"{home} holds the payoff {name}. {_LOST}" for name, home in saved.lost.items() if home in touched]:
         raise BookError(*needed)
     return changes
+
+
+def _new_jumps(saved: SavedRun, changes: Changes) -> list[str]:
+    """A name's jump moves every netting set of its funding set, and the saved positions hold only the run's jumps."""
+    sets = saved.book.netting_sets
+    kept = sets[~sets.netting_set.isin(changes.netting_sets.netting_set)]
+    before, after = jumping_names(saved.book), jumping_names(saved.book, pd.concat([kept, changes.netting_sets]))
+    return [
+        f"The change alters whose fx_jump the funding set {name} has. Its fva, fda and equity_gain leave out what that "
+        "does to its other netting sets. Two full runs give their change."
+        for name in sorted(set(kept.funding_set))
+        if before.get(name) != after.get(name)
+    ]
 
 
 def _served(

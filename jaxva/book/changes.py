@@ -13,7 +13,7 @@ from jaxva.book.load import Book
 from jaxva.book.netting import NETTING_SETS, read_netting_sets
 from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, read_table
+from jaxva.book.table import UNIT_WRITTEN, Schema, Source, read_table
 from jaxva.book.trades import TRADES, agreement_of, read_trades
 
 EVERY_SET = "all"
@@ -114,7 +114,7 @@ def _reread(
 ) -> pd.DataFrame:
     """Check rows as a book's own would be. They keep their place in the user's file, and any further columns."""
     try:
-        table = read(rows[list(schema.columns)].reset_index(drop=True), settings)
+        table = read(rows.filter([*schema.columns, UNIT_WRITTEN]).reset_index(drop=True), settings)
     except BookError as error:
         places = [f"{source}, line {line}" for source, line in zip(rows.source, rows.line, strict=True)]
         at = re.compile(rf"^{schema.name}, line (\d+)")

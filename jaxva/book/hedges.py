@@ -12,11 +12,13 @@ from jaxva.book.load import Book
 from jaxva.book.netting import read_netting_sets
 from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.book.settings import LAST_DATE
-from jaxva.book.table import Schema, Source, is_blank, read_table
+from jaxva.book.table import UNIT_WRITTEN, Schema, Source, is_blank, read_table
 from jaxva.book.tenors import resolve
-from jaxva.book.trades import TRADES, TYPES, read_trades
+from jaxva.book.trade_types import TYPES
+from jaxva.book.trades import TRADES, read_trades
 
 CDS = "cds"
+_CLEARED = "(cleared hedges)"  # the netting set of the candidates
 _OF_CDS = {"name": cells.TEXT, "tenor": cells.CODE}
 _OF_ALL = {"cost": cells.RATE, "min_notional": cells.AMOUNT, "max_notional": cells.AMOUNT}
 HEDGES = Schema(
@@ -53,18 +55,22 @@ def read_hedges(source: Source, book: Book) -> Candidates:
         faults.rows(others, others[column] != "", lambda r, c=column: f"a {r.type} takes no {c}. Leave it blank.")
     trades = faults.attempt(_as_trades, others, book, table.source.iloc[0])
     faults.raise_any()
-    sets, names = book.netting_sets, sorted(set(swaps.name) - set(book.netting_sets.counterparty))
-    more = pd.DataFrame({"netting_set": [f"{CDS} {name}" for name in names], "counterparty": names})
-    sets = read_netting_sets(pd.concat([sets, more]), book.settings) if names else sets
+    # The counterparties stay, since the models may name them. The bank's own name brings no terms to the hedges' set.
+    names = sorted({*book.netting_sets.counterparty, *swaps.name})
+    parties = book.netting_sets.drop_duplicates("counterparty").set_index("counterparty").reindex(names)
+    sets = read_netting_sets(parties[["sector", "rating"]].assign(netting_set=names).reset_index(), book.settings)
+    sets = pd.concat([sets, sets[:1].assign(netting_set=_CLEARED, counterparty=book.settings.bank)], ignore_index=True)
+    settings = replace(book.settings, margin=None, capital=None, views=None)
     return Candidates(
-        table.sort_values("trade_id", ignore_index=True), replace(book, trades=trades, netting_sets=sets, payoffs=())
+        table.sort_values("trade_id", ignore_index=True),
+        replace(book, settings=settings, trades=trades, netting_sets=sets, payoffs=()),
     )
 
 
 def _as_trades(rows: pd.DataFrame, book: Book, label: str) -> pd.DataFrame:
-    """Checked as any trade is. Each keeps its line, and goes into the first netting set, which changes no value."""
-    home, lines = book.netting_sets.iloc[0], np.arange(2, rows.line.to_numpy().max(initial=1) + 1)
-    frame = rows.assign(netting_set=home.netting_set, csa=home.csa).set_index("line")[list(TRADES.columns)]
+    """Checked as any trade is. Each keeps its line. A hedge has no counterparty, so all go into one plain set."""
+    lines = np.arange(2, rows.line.to_numpy().max(initial=1) + 1)
+    frame = rows.assign(netting_set=_CLEARED, csa="").set_index("line").filter([*TRADES.columns, UNIT_WRITTEN])
     try:
         return read_trades(frame.reindex(lines).reset_index(drop=True), book.settings).assign(source=label)
     except BookError as error:

@@ -14,7 +14,7 @@ from jaxva.book.netting import read_netting_sets
 from jaxva.book.payoffs import PAYOFF, join_payoffs
 from jaxva.book.quotes import FIXINGS, read_fixings, read_market
 from jaxva.book.settings import Settings, read_settings
-from jaxva.book.table import Source
+from jaxva.book.table import UNIT_WRITTEN, Source
 from jaxva.book.tenors import parse_tenor
 from jaxva.book.trades import agreement_of, read_trades
 
@@ -86,7 +86,14 @@ def load(
         "netting_sets": sets,
         "fixings": read("fixings", read_fixings),
     }
+    for name, table in tables.items():  # a table that was not replaced keeps its rows' places in their file
+        if isinstance(book, Book) and given[name] is None and table is not None:
+            rows = sources[name].iloc[table.line - 2]
+            table[["source", "line"]] = rows[["source", "line"]].set_axis(table.index)
     notes = tuple(note for table in tables.values() if table is not None for note in table.attrs.pop("notes", ()))
+    if isinstance(book, Book):
+        kept = [str(own) for name in TABLES if given[name] is None for own in getattr(book, name).source[:1]]
+        notes = (*(note for note in book.notes if note.partition(": ")[0] in kept), *notes)
     if tables.get("trades") is not None and tables.get("netting_sets") is not None:
         tables["trades"] = join_payoffs(tables["trades"], payoffs or (), parsed)
         faults.attempt(agreement_of, tables["trades"], tables["netting_sets"])
@@ -115,11 +122,18 @@ def fingerprints(book: Book) -> dict[str, str]:
     if book.settings.views and (bonds := book.settings.views.issued_bonds):
         hashes["issued_bonds"] = hashlib.sha256(bonds.read_bytes()).hexdigest()
     for name in TABLES:
-        table = getattr(book, name).drop(columns=["source", "line"])
+        table = getattr(book, name).drop(columns=["source", "line", UNIT_WRITTEN], errors="ignore")
         tenors = {column: _lengths(table[column]) for column in _TENORS if column in table}
         rows = pd.util.hash_pandas_object(table.assign(**tenors), index=False)
         hashes[name] = hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
     return hashes
+
+
+def book_digest(book: Book) -> str:
+    """One hash that says which book this is, whatever its `[simulation]`: its paths, seed, grid and so on."""
+    document = {key: value for key, value in book.settings.document.items() if key != "simulation"}
+    hashes = fingerprints(replace(book, settings=replace(book.settings, document=document)))
+    return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
 
 
 def _lengths(tenors: pd.Series) -> pd.Series:

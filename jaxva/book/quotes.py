@@ -8,8 +8,17 @@ import pandas as pd
 from jaxva.book import cells
 from jaxva.book.errors import Faults, suggest
 from jaxva.book.settings import LAST_DATE, Settings
-from jaxva.book.table import Schema, Source, not_a_decimal, read_table, recased
-from jaxva.book.tenors import parse_tenor, resolve
+from jaxva.book.table import (
+    HIGHEST_RATE,
+    UNIT_WRITTEN,
+    Schema,
+    Source,
+    not_a_decimal,
+    read_table,
+    recased,
+    unit_written,
+)
+from jaxva.book.tenors import parse_tenor, plain_tenor, resolve
 
 PAR_KINDS = ("deposit", "ois", "swap")
 CURVE_KINDS = ("zero", "discount", *PAR_KINDS)
@@ -18,6 +27,7 @@ SPREAD_KINDS = ("funding_spread", "lending_spread", "liquidity_spread", "margin_
 _UNDATED = ("fx", "recovery", "spot")
 _PRICES = ("discount", "fx", "spot", "forward")
 _PAIR = "[A-Za-z]{3}/?[A-Za-z]{3}"
+RATE_KINDS = ("zero", *PAR_KINDS)
 _RATE, _POSITIVE = (-0.2, 1.0), (1e-12, 1e12)
 RANGES = {
     "zero": _RATE, "discount": (1e-12, 10.0), "deposit": _RATE, "ois": _RATE, "swap": _RATE, "fx": _POSITIVE,
@@ -43,6 +53,7 @@ FIXINGS = Schema(
     {"index": cells.TEXT, "date": cells.DATE, "value": cells.RATE},
     required=("index", "date", "value"),
     prices=lambda texts: texts["index"].str.fullmatch(_PAIR),
+    observed="value",
 )
 
 
@@ -56,6 +67,8 @@ def read_market(source: Source, settings: Settings, parties: Iterable[str] = ())
     known = [*settings.indices, *settings.discounting.values(), *settings.models, settings.bank, *parties]
     pair = table.kind.isin(("fx", "fx_vol"))
     table["name"] = recased(table.name, known).mask(pair, table.name.str.upper().str.replace("/", ""))
+    for column in ("tenor", "term"):
+        table[column] = table[column].map({text: plain_tenor(text) for text in table[column].unique()}).astype(str)
     dates = {tenor: resolve(tenor, settings.today) for tenor in table.tenor.unique()}
     table["date"] = np.array([dates[tenor] for tenor in table.tenor], "datetime64[D]")
     dated = ~table.kind.isin(_UNDATED)
@@ -64,12 +77,16 @@ def read_market(source: Source, settings: Settings, parties: Iterable[str] = ())
     faults.rows(table, ~dated & (table.tenor != ""), lambda r: f"{r.kind} takes no tenor. Leave it blank.")
     _check_terms(table, faults)
     low, high = (table.kind.map({kind: ends[end] for kind, ends in RANGES.items()}).astype(float) for end in (0, 1))
+    high = high.mask(unit_written(table) & table.kind.isin((*RATE_KINDS, *SPREAD_KINDS)), HIGHEST_RATE)
     faults.rows(table, (table.value < low) | (table.value > high), _out_of_range)
     length = table.term.map(lambda term: str(parse_tenor(term)))
+    # On a curve, 4W and 1M are different quotes, even on a day when they fall together.
+    length = length.mask(table.kind.isin(CURVE_KINDS), table.tenor.map(lambda tenor: str(parse_tenor(tenor))))
     repeated = table.assign(length=length).duplicated(["kind", "name", "date", "length"]) & (future | ~dated)
     faults.rows(table, repeated, lambda r: f"{r.kind} {r.name} {r.tenor} is quoted twice. Keep one.")
     _check_names(table, settings, faults)
     faults.raise_any()
+    table = table[sorted(table.columns, key=lambda name: name == UNIT_WRITTEN)]
     return table.sort_values(["kind", "name", "date", "term"], ignore_index=True)
 
 
@@ -100,6 +117,17 @@ def _check_names(table: pd.DataFrame, settings: Settings, faults: Faults) -> Non
     pair = table.name.str.fullmatch("[A-Z]{6}") & (table.name.str[:3] != table.name.str[3:])
     not_a_pair = table.kind.isin(("fx", "fx_vol")) & ~pair
     faults.rows(table, not_a_pair, lambda r: f'"{r.name}" is not a currency pair. Write it like EURUSD.')
+    pairs = table.name[table.kind == "fx"]
+    plain = table.name.str.upper().str.replace("/", "")
+    on_a_pair = (table.kind == "forward") & plain.isin([*pairs, *(pairs.str[3:] + pairs.str[:3])])
+    faults.rows(
+        table,
+        on_a_pair & ~table.name.isin(table.name[table.kind == "spot"]),
+        lambda r: (
+            f"forward {r.name} {r.tenor} cannot be used: a forward quote is for an equity or commodity, and FX "
+            "forwards follow from the two discount curves. Remove it, and quote a curve that implies it."
+        ),
+    )
     mixed = (table.kind == "hazard") & table.name.isin(table.name[table.kind == "cds"])
     faults.rows(table, mixed, lambda r: f"{r.name} has both hazard and cds quotes. Keep one kind.")
 
@@ -117,7 +145,8 @@ def read_fixings(source: Source, settings: Settings) -> pd.DataFrame:
     pair = ~rate & names.str.fullmatch(_PAIR)
     table["index"] = names.mask(pair, names.str.upper().str.replace("/", ""))
     faults.rows(table, ~rate & ~pair, lambda row: unknown_index(row.index, settings))
-    faults.rows(table, rate & ~table.value.between(*_RATE), lambda r: not_a_decimal("fixings", "value", r.value))
+    plausible = table.value.between(_RATE[0], np.where(unit_written(table), HIGHEST_RATE, _RATE[1]))
+    faults.rows(table, rate & ~plausible, lambda r: not_a_decimal("fixings", "value", r.value))
     faults.rows(table, pair & (table.value <= 0), "an exchange rate must be positive.")
     table = table.drop_duplicates(["index", "date", "value"])
     twice = table.duplicated(["index", "date"])

@@ -5,7 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,10 @@ import pyarrow.parquet
 from jaxva.book.errors import BookError
 from jaxva.book.limits import MAX_COLUMNS, MAX_FILE_BYTES, check_shape, within
 from jaxva.book.text import decode, read_bytes
-from jaxva.book.workbook import sheet_names, sheet_rows
+from jaxva.book.workbook import counts_from_1904, sheet_names, sheet_rows
 
 WORKBOOK, TYPED = "workbook", "typed"
+SERIAL_ZERO, _SERIAL_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)
 _SEPARATORS = ",;\t|"
 _INVISIBLE = " \t\n\r\xa0\u2009\u202f\u3000\u200b\ufeff"
 
@@ -37,6 +39,7 @@ class Sheet:
     label: str
     cells: pd.DataFrame
     form: str
+    epoch: date = SERIAL_ZERO  # the day that a bare date serial counts from
 
 
 def read_sheet(path: str | Path, sheet: str | None = None, encoding: str | None = None) -> Sheet:
@@ -89,6 +92,8 @@ def _spelled(column: pd.Series) -> pd.Series:
 def _text(value: Any) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, bytes | bytearray):  # some writers of Parquet store text as plain bytes
+        return decode(bytes(value), f"The binary cell {bytes(value[:40])!r}")
     if isinstance(value, list | tuple | np.ndarray):
         return "; ".join(map(_text, value))
     if pd.isna(value):
@@ -114,7 +119,8 @@ def _worksheet(path: Path, wanted: str | None) -> Sheet:
     label = f"{path.name}[{chosen[0]}]"
     rows = sheet_rows(path, chosen[0], label)
     columns = [[_text(value) for value in column] for column in zip_longest(*rows, fillvalue="")]
-    return _sheet(label, columns, np.arange(len(rows)) + 1, WORKBOOK)
+    sheet = _sheet(label, columns, np.arange(len(rows)) + 1, WORKBOOK)
+    return replace(sheet, epoch=_SERIAL_ZERO_1904) if counts_from_1904(path) else sheet
 
 
 def _parquet(data: bytes, label: str) -> Sheet:

@@ -27,7 +27,6 @@ _MONTHS = "january february march april may june july august september october n
 _MONTH = {name[:length]: n for n, name in enumerate(_MONTHS.split(), 1) for length in (3, 9)} | {"sept": 9}
 _TIME = r"[T ]\s*(0?0:00(:00(\.0+)?)? ?(Z|UTC|[+-]\d\d:?\d\d)|\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?)$"
 _YEAR_LAST = r"(?<![\d/.-])(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)(?!\d)"
-_SERIAL_ZERO = date(1899, 12, 30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,7 @@ class Spelling:
     form: str
     files: Files
     year: int
+    epoch: date
 
     @cached_property
     def marks(self) -> set[str]:
@@ -100,7 +100,7 @@ class Spelling:
         bare = re.sub(_TIME, "", text[:60], flags=re.IGNORECASE).strip().lower()
         bare = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", bare)
         if serial := re.fullmatch(r"([0-9]{5})([.,][0-9]*)?", bare):
-            return str(_SERIAL_ZERO + timedelta(int(serial[1])))
+            return str(self.epoch + timedelta(int(serial[1])))
         if re.fullmatch("[0-9]{8}", bare):
             return f"{bare[:4]}-{bare[4:6]}-{bare[6:]}"
         parts = re.findall(r"[0-9]+|[^\s0-9,./-]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))

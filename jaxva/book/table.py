@@ -9,23 +9,39 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book.cells import RATE, Cell
-from jaxva.book.errors import BookError, Faults, suggest
+from jaxva.book.errors import SHOWN_PER_CHECK, BookError, Faults, some_of, suggest
 from jaxva.book.header import Header, find_header
 from jaxva.book.settings import Settings
 from jaxva.book.sheet import TYPED, WORKBOOK, Sheet, frame_sheet, read_sheet
 from jaxva.book.spelling import Spelling
+
+# A further column, there only if needed: true in the rows whose rate above `HIGH_RATE` was written with its unit.
+UNIT_WRITTEN = "unit_written"
+HIGH_RATE = 0.25
+HIGHEST_RATE = 10.0  # with its unit written. A bare rate above 1 is refused, as it is nearly always in per cent
+
+_NO_VALUE = ("", ".", "-", "nd", "na", "n/a", "#n/a", "nan", "null")
+_TOTAL = r"(?i)(.*\b)?((sub-?)?totals?|sum)(\b.*)?"
+_UNIT = (
+    r"(?i)[(\[].*[)\]]|(in )?(%|bps?|per ?cent|decimal|years?|months?|days?|date|text|amount|ccy|currency|units?|"
+    r"[ymd]{2,4}[-/.][ymd]{2,3}[-/.][ymd]{2,4})"
+)
 
 Source = str | Path | pd.DataFrame | Sheet
 
 
 @dataclass(frozen=True)
 class Schema:
-    """`prices` finds, in the table's texts, the rows to which a whole column's unit does not apply."""
+    """A table's columns. `prices` finds, in its texts, the rows to which a whole column's unit does not apply.
+
+    A row with no value in the column `observed` is passed over, as publishers leave such rows on holidays.
+    """
 
     name: str
     columns: Mapping[str, Cell]
     required: tuple[str, ...]
     prices: Callable[[pd.DataFrame], pd.Series] | None = None
+    observed: str | None = None
 
 
 def read_table(source: Source, schema: Schema, settings: Settings, faults: Faults) -> pd.DataFrame:
@@ -35,13 +51,18 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
     """
     sheet = _sheet(source, schema, settings)
     header = find_header(sheet, schema.columns, schema.required, settings.files.ignore)
-    texts = _body(sheet, header, faults)
+    texts = _without_summaries(_body(sheet, header, faults), sheet, schema, faults)
+    notes = _notes(sheet, header)
+    if schema.observed and (absent := texts[schema.observed].str.lower().isin(_NO_VALUE)).any():
+        lines = some_of([str(line) for line in texts.index[absent]])
+        notes += (f"{sheet.label}: not read, these lines with no {schema.observed}: {lines}",)
+        texts = texts[~absent]
     stated = {} if isinstance(source, pd.DataFrame) else settings.files.units
     units = {key.partition(".")[2]: unit for key, unit in stated.items() if key.startswith(f"{schema.name}.")}
     texts = _with_units(texts, units | header.units, schema, sheet.label)
     factors = {name: pd.factorize(column) for name, column in texts.items()}
     spelled = [pd.Series(distinct) for name, (_, distinct) in factors.items() if schema.columns[str(name)].respell]
-    spelling = Spelling(spelled, sheet.form, settings.files, int(str(settings.today)[:4]))
+    spelling = Spelling(spelled, sheet.form, settings.files, int(str(settings.today)[:4]), sheet.epoch)
 
     named = pd.DataFrame(
         {"source": sheet.label, "line": texts.index, "trade_id": texts.get("trade_id", "")}, texts.index
@@ -68,14 +89,53 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
                 faults.rows(named.assign(text=texts[name]), bad, lambda row, n=name, s=say: f"{n} {s(row.text[:200])}")
                 sound &= ~bad
     result = pd.DataFrame(table, copy=False)
+    if (written := _unit_written(result, texts, schema, source)).any():
+        result[UNIT_WRITTEN] = written
     result = result if sound.all() else result[sound].reset_index(drop=True)
-    result.attrs["notes"] = _notes(sheet, header)
+    result.attrs["notes"] = notes
     return result
+
+
+def unit_written(table: pd.DataFrame) -> pd.Series:
+    """The rows whose high rate is meant, since it came with its unit."""
+    return table[UNIT_WRITTEN].isin([True]) if UNIT_WRITTEN in table else pd.Series(False, table.index)
+
+
+def _unit_written(table: pd.DataFrame, texts: pd.DataFrame, schema: Schema, source: Source) -> np.ndarray:
+    """A table that was read before keeps its marks, though its numbers have lost their units."""
+    written = np.zeros(len(table), bool)
+    for name in (name for name in map(str, texts) if schema.columns[name].respell is RATE.respell):
+        high = (table[name].abs() > HIGH_RATE).to_numpy()
+        written[high] |= texts[name][high].str.contains(r"(?i)(?:%|bps?)\)?$").to_numpy(bool)
+    if isinstance(source, pd.DataFrame):
+        written |= unit_written(source).to_numpy()[texts.index.to_numpy(int) - 2]
+    return written
+
+
+def _without_summaries(texts: pd.DataFrame, sheet: Sheet, schema: Schema, faults: Faults) -> pd.DataFrame:
+    """A row of totals or of units is refused as such, and not cell by cell."""
+    incomplete = texts.index[(texts[list(schema.required)] == "").any(axis=1)]
+    rows = sheet.cells.loc[incomplete[-SHOWN_PER_CHECK:].union(texts.index[:1])]
+    if rows.empty:
+        return texts
+    total = rows.apply(lambda column: column.str.fullmatch(_TOTAL)).any(axis=1) & rows.index.isin(incomplete)
+    total &= (rows != "").sum(axis=1) < (sheet.cells.loc[texts.index[:50]] != "").sum(axis=1).max()
+    unit = rows.apply(lambda column: column.str.fullmatch(_UNIT))
+    worded = unit | rows.apply(lambda column: column.str.fullmatch("([A-Z]{3}( ?[a-z]{1,3})?)?|-"))
+    units = unit.any(axis=1) & worded.all(axis=1)
+    places = pd.DataFrame({"source": sheet.label, "line": rows.index}, index=rows.index)
+    faults.rows(places, total, "this looks like a row of totals. Remove it.")
+    faults.rows(places, units, 'this looks like a row of units. Remove it, and put a unit in its heading: "rate (%)".')
+    summaries = rows.index[total | units]
+    return texts.drop(summaries) if len(summaries) else texts
 
 
 def _sheet(source: Any, schema: Schema, settings: Settings) -> Sheet:
     if isinstance(source, pd.DataFrame):
-        return frame_sheet(source.drop(columns=["source", "line"], errors="ignore"), schema.name)
+        derived = ["date"] if "source" in source and "date" not in schema.columns else []
+        return frame_sheet(
+            source.drop(columns=["source", "line", UNIT_WRITTEN, *derived], errors="ignore"), schema.name
+        )
     if isinstance(source, str | Path):
         return read_sheet(source, schema.name, settings.files.encoding)
     if not isinstance(source, Sheet):
@@ -128,7 +188,7 @@ def _unreadable(text: str, cell: Cell) -> str:
 
 def _notes(sheet: Sheet, header: Header) -> tuple[str, ...]:
     titles = [text for text in sheet.cells.loc[: header.line - 1].to_numpy().ravel() if text]
-    skipped = {"this text above the header": titles, "these columns": [] if sheet.form == TYPED else header.others}
+    skipped = {"this text above the header": titles, "these columns": header.others}
     return tuple(
         f"{sheet.label}: not read, {what}: {', '.join(texts)[:300]}" for what, texts in skipped.items() if texts
     )

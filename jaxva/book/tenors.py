@@ -37,6 +37,13 @@ def parse_tenor(text: str) -> Tenor | None:
     return Tenor(12 * years + months, 7 * weeks + days) if len(counts) == len(re.findall(_PART, text)) else None
 
 
+def plain_tenor(text: str) -> str:
+    """A tenor as the tables spell it: `5 yr` is `5Y`. Any other text comes back as it was."""
+    if parse_tenor(text) is None:
+        return text
+    return "".join(f"{int(count)}{unit.upper()}" for count, unit in re.findall(_PART, text.strip().lower()))
+
+
 def resolve(text: str, today: np.datetime64) -> np.datetime64 | None:
     """The date that a tenor, or an ISO date standing for one, names."""
     if (tenor := parse_tenor(text)) is not None:

@@ -7,7 +7,7 @@ from jaxva.book import cells
 from jaxva.book.errors import Faults, suggest
 from jaxva.book.quotes import unknown_index
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, is_blank, not_a_decimal, read_table, recased
+from jaxva.book.table import HIGHEST_RATE, Schema, Source, is_blank, not_a_decimal, read_table, recased, unit_written
 from jaxva.book.trade_types import FEE, PAYMENTS, TERMS, TYPES
 
 MAX_LOOKBACK = 30  # business days, for a lockout too
@@ -72,7 +72,8 @@ def _check_leg(table: pd.DataFrame, leg: str, settings: Settings, faults: Faults
     rate, index, spread, notional = (f"{name}{leg}" for name in ("rate", "index", "spread", "notional"))
     faults.rows(table, table[notional] <= 0, f"{notional} must be positive. The side gives the direction.")
     for column in (rate, spread):
-        faults.rows(table, table[column].abs() > 1, lambda r, c=column: not_a_decimal("trades", c, getattr(r, c)))
+        large = table[column].abs() > np.where(unit_written(table), HIGHEST_RATE, 1)
+        faults.rows(table, large, lambda r, c=column: not_a_decimal("trades", c, getattr(r, c)))
     own = table[index].map({name: known.currency for name, known in settings.indices.items()})
     floats, currency = table[index] != "", table[f"currency{leg}"].mask(table.type == "basis_swap", table.currency)
     faults.rows(table, floats & own.isna(), lambda row: unknown_index(getattr(row, index), settings))

@@ -50,6 +50,13 @@ def sheet_names(path: Path) -> list[str]:
         return list(_members(archive))
 
 
+def counts_from_1904(path: Path) -> bool:
+    """Whether the workbook's date serials count from 1904, as those of early Macintosh spreadsheets do."""
+    with _opened(path) as archive:
+        properties = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}workbookPr")
+        return any(own.get("date1904", "").lower() in ("1", "true") for own in properties)
+
+
 def sheet_rows(path: Path, name: str, label: str) -> list[list[Any]]:
     """The cells from A1 on. One that is merged down a column stands in each of its rows."""
     with _opened(path) as archive:

@@ -3,18 +3,18 @@
 import ctypes
 import gc
 import importlib
-import os
 import pkgutil
 import platform
 import sys
 import warnings
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 
-import jax
 import typer
 
 from jaxva.book.errors import BookError, BookWarning
 from jaxva.cli import commands
+from jaxva.cli.cache import healed, keep_compiled_code
 
 _ALLOCATOR = {"M_TRIM_THRESHOLD": (-1, 2**31 - 1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
@@ -39,18 +39,23 @@ def main() -> None:
     gc.freeze()  # the modules hold no garbage, and each collection, the one at exit too, would walk them all
     gc.set_threshold(50_000)
     _keep_freed_memory()
-    _keep_compiled_code()
-    show = warnings.showwarning
-    warnings.showwarning = lambda message, category, *where: (
-        print(f"Warning: {message}", file=sys.stderr)
-        if issubclass(category, BookWarning)
-        else show(message, category, *where)
-    )
+    keep_compiled_code()
+    warnings.showwarning = partial(_show_warning, warnings.showwarning)
     try:
         application()(prog_name="jaxva")
     except BookError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except OSError as error:
+        print(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_warning(usual: Callable[..., None], message: Warning | str, category: type[Warning], *where: object) -> None:
+    if issubclass(category, BookWarning):
+        print(f"Warning: {message}", file=sys.stderr)
+    elif not healed(str(message)):
+        usual(message, category, *where)
 
 
 def _keep_freed_memory() -> None:
@@ -58,11 +63,3 @@ def _keep_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         for option, value in _ALLOCATOR.values():
             ctypes.CDLL(None).mallopt(option, value)
-
-
-def _keep_compiled_code() -> None:
-    """In the user's cache folder, unless JAX has been told of another."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxva"
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)

@@ -10,6 +10,7 @@ import jax
 
 from jaxva.book.errors import BookError
 
+_PATIENCE = 3600  # seconds for all processes to start
 _POLL = 0.05  # seconds
 
 
@@ -17,7 +18,12 @@ def join(coordinator: str, processes: int, process_id: int | None) -> None:
     if process_id is None or not 0 <= process_id < processes or not coordinator.rpartition(":")[2].isdigit():
         raise BookError("--coordinator takes HOST:PORT, and needs --processes N and a --process-id from 0 to N - 1.")
     jax.distributed.initialize(
-        coordinator, processes, process_id, coordinator_bind_address=coordinator, cluster_detection_method="deactivate"
+        coordinator,
+        processes,
+        process_id,
+        coordinator_bind_address=coordinator,
+        cluster_detection_method="deactivate",
+        initialization_timeout=_PATIENCE,
     )
 
 

@@ -1,5 +1,6 @@
 """The last stage of the pure function: one block of paths, reduced date by date."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,12 +12,12 @@ from jaxva.adjust.credit import credit_adjustments
 from jaxva.adjust.funding import pool, pooled_funding, standalone_funding
 from jaxva.adjust.sums import positive, spread, total
 from jaxva.engine.calls import Covered
-from jaxva.engine.jumps import gathered
 from jaxva.engine.overlay import Moment
 from jaxva.engine.prepare import Prepared
 from jaxva.products.agreements import Structure
-from jaxva.simulate.intensity import default_thresholds, survival_steps
-from jaxva.simulate.paths import Paths, simulate
+from jaxva.simulate.devaluation import Devaluation, default_days, no_defaults
+from jaxva.simulate.intensity import Intensity, Survival, default_thresholds, survival_steps
+from jaxva.simulate.paths import Paths, mix, simulate
 from jaxva.simulate.sobol import Stream
 from jaxva.value.holdings import exercise_on
 from jaxva.value.part import Scene
@@ -42,71 +43,105 @@ class Pathwise(NamedTuple):
     discount: Float[Array, "date 1 path"]
 
 
-def run_block(prepared: Prepared, numbers: Stream, paths: Paths | None = None) -> tuple[Tally, Pathwise]:
-    """`paths` are those of `numbers`, for a caller that has them already."""
+def run_block(
+    prepared: Prepared, numbers: Stream, paths: Paths | None = None, differentiable: bool = True
+) -> tuple[Tally, Pathwise]:
+    """`paths` are those of `numbers`, for a caller that has them already.
+
+    A caller that takes no derivative can say so, and is spared the terms that only derivatives need.
+    """
     if paths is None:
         paths = simulate(prepared.dynamics, prepared.bridge, numbers, prepared.spare_drivers)
-    tally, pathwise = _over_dates(prepared, numbers, paths)
-    if not len(prepared.jumps.size):
-        return tally, pathwise
+    scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+    over_dates = partial(_over_dates, prepared, numbers, differentiable)
+    if (jumps := prepared.jumps) is None:
+        return over_dates(scene)
+    grid, structure = prepared.dynamics.days[prepared.step], prepared.structure
+    own = Devaluation(jumps.own, grid, jumps.hazard, no_defaults(jumps.hazard))
+    tally, pathwise = over_dates(scene._replace(devaluation=own))
     # A currency's drift makes up for its jump at a default, so a metric that has no default must have neither.
-    calm, structure = _over_dates(prepared.without_jumps(), numbers, paths)[0].units, prepared.structure
+    calm = over_dates(scene._replace(devaluation=own._replace(size=0 * own.size)))[0].units
     units = {name: calm[name] for name in _WITHOUT_DEFAULT if name in calm}
     units["dva"] = jnp.where(structure.replacement[structure.unit_set.group], calm["dva"], tally.units["dva"])
-    return tally._replace(units=tally.units | units), pathwise
+    alive = _survival(jumps.names, prepared, paths, numbers).alive
+    days, score = default_days(alive, default_thresholds(jumps.names, numbers), grid)
+    one_rate = scene._replace(devaluation=own._replace(size=jumps.pooled, default_day=days))
+    pooled, funded = over_dates(one_rate, 1 + mix(jumps.member, score))
+    tally = pooled._replace(units=tally.units | units, profiles=tally.profiles)
+    return tally, pathwise._replace(position=funded.position)
 
 
-def _over_dates(prepared: Prepared, numbers: Stream, paths: Paths) -> tuple[Tally, Pathwise]:
-    structure, jumps = prepared.structure, prepared.jumps
-    scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+def _over_dates(
+    prepared: Prepared, numbers: Stream, differentiable: bool, scene: Scene, likelihood: Array | None = None
+) -> tuple[Tally, Pathwise]:
+    structure, paths = prepared.structure, scene.paths
     bank, normals = bank_of(prepared, paths, numbers), _credit_normals(prepared, paths)
     credit_start, credit_given, credit_step = survival_steps(prepared.counterparties, normals, numbers)
     thresholds = _by_party(structure, default_thresholds(prepared.counterparties, numbers))
     panel_given, value_of = prepared.panel.bind(scene)
-    cohorts = [cohort.bind(scene) for cohort in prepared.cohorts]
+    at_default = scene.devaluation and scene._replace(devaluation=scene.devaluation._replace(imminent=True))
+    default_value_of = at_default and prepared.panel.bind(at_default)[1]
+    cohorts = [cohort.bind(scene, numbers if differentiable else None) for cohort in prepared.cohorts]
     overlays = [overlay.bind(scene, bank) for overlay in prepared.overlays]
 
-    def cover(value: Array, histories: Any, calls: Any, day: Array, theirs: Array, ours: Array) -> tuple[Any, Covered]:
+    def cover(value: Array, histories: Any, calls: Any, day: Array, theirs: Array, ours: Array) -> Any:
         bare = value[: prepared.cohorts[0].start] if cohorts else value
-        pieces, kept = [Covered(jnp.zeros_like(bare), bare, bare)], []
+        pieces, kept = [(Covered(jnp.zeros_like(bare), bare, bare), None)], []
         stress = jnp.broadcast_to(spread(structure.agreement_set, theirs), (len(value), theirs.shape[1]))
         for cohort, (_, _, call), history, own in zip(prepared.cohorts, cohorts, histories, calls, strict=True):
             members = slice(cohort.start, cohort.stop)
-            history, covered = call(history, own, value[members], day, (stress[members], ours))
+            history, *covered = call(history, own, value[members], day, (stress[members], ours))
             pieces, kept = [*pieces, covered], [*kept, history]
-        return kept, Covered(*(jnp.concatenate(column) for column in zip(*pieces, strict=True)))
+        covered = jax.tree.map(lambda *own: jnp.concatenate(own), *(own for own, _ in pieces))
+        if all(detours is None for _, detours in pieces):
+            return kept, covered, None
+        detours = [detours or (own, jax.tree.map(jnp.zeros_like, own)) for own, detours in pieces]
+        return kept, covered, jax.tree.map(lambda *own: jnp.concatenate(own), *detours)
 
     def step(state: Any, given: Any) -> tuple[Any, tuple[Tally, Pathwise]]:
-        day, discount, bank, drift, interest, credit, panel, calls, extras = given
+        day, discount, bank, likelihood, interest, credit, panel, calls, extras = given
         credit, survival = credit_step(state[0], credit)
-        rows = value_of(panel)
-        value = gathered(rows, jumps.agreement, drift)
-        histories, (balance, exposure, position) = cover(value, state[1], calls, day, survival.stress, bank.stress)
-        earned = None if interest is None else balance * interest[:, None]
-        jump = gathered(rows, jumps.agreement, drift * jumps.size, own=0) if len(drift) else None
-        by_agreement = dict(
-            value=value, balance=balance, exposure=exposure, position=position, jump=jump, interest=earned
-        )
-        by_set = jax.tree.map(lambda values: total(structure.agreement_set, values), by_agreement)
-        moment = Moment(discount, counterparty=survival, bank=bank, **by_set)
-        metrics, profiles = {}, {}
-        for (_, read), own in zip(overlays, extras, strict=True):
-            moment, more, lines = read(own, moment)
-            metrics, profiles = metrics | more, profiles | lines
+        value = value_of(panel)
+        jump = default_value_of(panel) - value if default_value_of else None
+        histories, covered, detours = cover(value, state[1], calls, day, survival.stress, bank.stress)
 
-        more, lines, at_risk = _credit(moment, prepared)
-        units = {name: total(structure.home, values) for name, values in (metrics | more).items()}
-        if earned is not None:
-            units["colva"] = total(structure.agreement_unit, (discount * earned).mean(axis=1))
-        funded, net = _funding(moment, total(structure.agreement_unit, position), thresholds, structure)
-        tally = funded._replace(units=units | funded.units, profiles=profiles | lines | funded.profiles)
-        return (credit, histories), (tally, Pathwise(at_risk, net, discount))
+        def contribution(covered: Covered) -> tuple[Tally, Pathwise]:
+            balance, exposure, position = covered
+            earned = None if interest is None else balance * interest[:, None]
+            by_agreement = dict(
+                value=value, balance=balance, exposure=exposure, position=position, jump=jump, interest=earned
+            )
+            by_set = jax.tree.map(lambda values: total(structure.agreement_set, values), by_agreement)
+            moment = Moment(discount, counterparty=survival, bank=bank, **by_set)
+            metrics, profiles = {}, {}
+            for (_, read), own in zip(overlays, extras, strict=True):
+                moment, more, lines = read(own, moment)
+                metrics, profiles = metrics | more, profiles | lines
+            more, lines, at_risk = _credit(moment, prepared)
+            units = {name: total(structure.home, values) for name, values in (metrics | more).items()}
+            if earned is not None:
+                units["colva"] = total(structure.agreement_unit, (discount * earned).mean(axis=1))
+            alive = _by_party(structure, survival.alive)
+            if likelihood is not None and prepared.jumps:
+                alive = jnp.where(prepared.jumps.party[:, None], jax.lax.stop_gradient(alive), alive)
+            funded, net = _funding(
+                moment, total(structure.agreement_unit, position), alive, thresholds, likelihood, structure
+            )
+            tally = funded._replace(units=units | funded.units, profiles=profiles | lines | funded.profiles)
+            return tally, Pathwise(at_risk, net, discount)
+
+        tally, pathwise = contribution(covered)
+        if detours is not None:
+            point, direction = detours
+            _, slope, _ = jax.jvp(contribution, (jax.lax.stop_gradient(point),), (direction,), has_aux=True)
+            tally = jax.tree.map(jnp.add, tally, slope)
+        return (credit, histories), (tally, pathwise)
 
     given = (
         prepared.dynamics.days[prepared.step],
         jnp.exp(-paths.account[prepared.step, :1]),
         bank,
-        jumps.drift,
+        likelihood,
         prepared.interest,
         credit_given,
         panel_given,
@@ -123,8 +158,13 @@ def _over_dates(prepared: Prepared, numbers: Stream, paths: Paths) -> tuple[Tall
 
 
 def bank_of(prepared: Prepared, paths: Paths, numbers: Stream) -> Bank:
-    first, given, advance = survival_steps(prepared.bank, _credit_normals(prepared, paths), numbers)
-    return bank_on(prepared.spreads, jax.lax.scan(advance, first, given)[1])
+    return bank_on(prepared.spreads, _survival(prepared.bank, prepared, paths, numbers))
+
+
+def _survival(intensity: Intensity, prepared: Prepared, paths: Paths, numbers: Stream) -> Survival:
+    """With a leading axis of dates."""
+    first, given, advance = survival_steps(intensity, _credit_normals(prepared, paths), numbers)
+    return jax.lax.scan(advance, first, given)[1]
 
 
 def _credit(moment: Moment, prepared: Prepared) -> tuple[Named, Named, Float[Array, "set path"]]:
@@ -138,13 +178,19 @@ def _credit(moment: Moment, prepared: Prepared) -> tuple[Named, Named, Float[Arr
 
 
 def _funding(
-    moment: Moment, position: Float[Array, "unit path"], thresholds: Float[Array, "party path"], structure: Structure
+    moment: Moment,
+    position: Float[Array, "unit path"],
+    survival: Array,
+    thresholds: Float[Array, "party path"],
+    likelihood: Array | None,
+    structure: Structure,
 ) -> tuple[Tally, Float[Array, "funding path"]]:
     """With each funding set's position. Its profiles `fva` and `sfva` are each date's share of an integral."""
-    discount, bank, survival = moment.discount, moment.bank, _by_party(structure, moment.counterparty.alive)
+    discount, bank = moment.discount, moment.bank
     needed, spare = discount * positive(position), discount * positive(-position)
     alone = {"funding_need": needed.mean(axis=1), "funding_surplus": spare.mean(axis=1)}
     net, need = pool(total(structure.unit_party, position), survival, thresholds, structure.party_funding)
+    discount = discount if likelihood is None else discount * likelihood
     need, surplus = discount * need, discount * (need - net)
     pooled = pooled_funding(need, surplus, bank)
     shares = {"fva": pooled["fva"], "sfva": (discount * net * bank.borrowing).mean(axis=1)}

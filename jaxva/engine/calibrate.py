@@ -18,15 +18,20 @@ from jaxva.value.implied import at_the_money, lognormal_variance, normal_volatil
 
 _UNIT = 0.01  # a best fit measures its misses in hundreds of basis points
 
+_SINGULAR = 1e-9  # of the largest singular value of the volatilities' slopes
 Days = Int[Array, " time"]
 
 
 class Fit(NamedTuple):
-    """Each option's volatility, as quoted and in the model. `unsettled` is how far a search fell short."""
+    """Each option's volatility, as quoted and in the model. `unsettled` is how far a search fell short.
+
+    `undetermined` counts the combinations of a best fit's parameters that no quote depends on.
+    """
 
     quoted: Float[Array, " option"]
     fitted: Float[Array, " option"]
     unsettled: Float[Array, " option"]
+    undetermined: Float[Array, " option"]
 
 
 def calibrate(
@@ -60,8 +65,15 @@ def _matrix(model: Model, values: Array, curves: Curves, layout: MatrixLayout, d
 
     bounds = (jnp.asarray(column) for column in (layout.start, layout.low, layout.high))
     found, unsettled = best_fit(loss, (model, worth, quoted), *bounds)
-    model = trial(model, found)
-    return model, Fit(quoted, normal_volatility(basket, worth, model, days), jnp.full_like(quoted, unsettled))
+
+    def fitted(model: Model, worth: Array, unknown: Array) -> Array:
+        return normal_volatility(basket, worth, trial(model, unknown), days)
+
+    slopes = jax.jacfwd(fitted, 2)(*jax.lax.stop_gradient((model, worth, found))) * (layout.high - layout.low)[None]
+    strengths = jnp.linalg.svd(slopes, compute_uv=False)
+    undetermined = len(found) - (strengths > _SINGULAR * strengths[0]).sum()
+    fit = Fit(quoted, fitted(model, worth, found), *(jnp.full_like(quoted, own) for own in (unsettled, undetermined)))
+    return trial(model, found), fit
 
 
 def _coterminal(model: Model, values: Array, curves: Curves, layout: CoterminalLayout, days: Days) -> tuple[Model, Fit]:
@@ -76,7 +88,7 @@ def _coterminal(model: Model, values: Array, curves: Curves, layout: CoterminalL
 
     wanted = (quoted / MAX_RATE_VOLATILITY) ** 2
     found = bootstrap(lambda variance: (fitted(variance) / MAX_RATE_VOLATILITY) ** 2 - wanted, wanted)
-    return trial(found), Fit(quoted, fitted(found), jnp.zeros_like(quoted))
+    return trial(found), Fit(quoted, fitted(found), *jnp.zeros((2, len(quoted))))
 
 
 def _lognormal(model: Model, values: Array, curves: Curves, layout: LognormalLayout, days: Days) -> tuple[Model, Fit]:
@@ -91,4 +103,4 @@ def _lognormal(model: Model, values: Array, curves: Curves, layout: LognormalLay
 
     slope, from_rates = jax.jacfwd(lambda at: (variance(at),) * 2, has_aux=True)(jnp.zeros_like(quoted))
     found = bootstrap_squares(quoted**2 * time - from_rates, slope, jnp.asarray(layout.length), earlier)
-    return trial(found), Fit(quoted, jnp.sqrt(jnp.maximum(variance(found), TINY) / time), jnp.zeros_like(quoted))
+    return trial(found), Fit(quoted, jnp.sqrt(jnp.maximum(variance(found), TINY) / time), *jnp.zeros((2, len(quoted))))

@@ -1,33 +1,37 @@
 """Finished batches on disk, from which a killed run goes on."""
 
+import hashlib
 import json
 import shutil
 import zipfile
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 
 from jaxva.book.errors import BookError
 from jaxva.book.load import fingerprints
 from jaxva.engine.batch import Batch, from_bytes, to_bytes
 from jaxva.engine.plan import Plan
+from jaxva.engine.provenance import code_digest
 
 FOLDER = ".unfinished"
 
 
 class Checkpoint:
-    """A folder inside the run's own, removed once the results are written."""
+    """A folder inside the run's own, removed once the results are written.
+
+    Each batch begins with a hash of the inputs and code that made it, so that a stray one is never taken.
+    """
 
     def __init__(self, out: Path, plan: Plan, resume: bool) -> None:
         self.folder = out / FOLDER
         blocks = f"{plan.sampling.blocks} of {plan.sampling.size}"
-        identity = fingerprints(plan.resolved.book) | {"blocks": blocks, "jaxva version": version("jaxva")}
+        identity = fingerprints(plan.resolved.book) | {"blocks": blocks, "jaxva's code": code_digest()}
+        self._seal = hashlib.sha256(json.dumps(identity).encode()).digest()
         label = self.folder / "inputs.json"
         if resume and label.exists():
             self._check(label, identity)
             return
         self.remove()
-        self.folder.mkdir(parents=True)
         _write_whole(label, json.dumps(identity).encode())
 
     def _check(self, label: Path, identity: Mapping[str, str]) -> None:
@@ -44,12 +48,13 @@ class Checkpoint:
     def load(self, number: int) -> Batch | None:
         """None if the batch was not finished, or has been damaged since and must be simulated again."""
         try:
-            return from_bytes((self.folder / f"{number}.npz").read_bytes())
+            data, seal = (self.folder / f"{number}.npz").read_bytes(), self._seal + b"%8d" % number
+            return from_bytes(data[len(seal) :]) if data.startswith(seal) else None
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
     def save(self, number: int, batch: Batch) -> None:
-        _write_whole(self.folder / f"{number}.npz", to_bytes(batch))
+        _write_whole(self.folder / f"{number}.npz", self._seal + b"%8d" % number + to_bytes(batch))
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -57,5 +62,11 @@ class Checkpoint:
 
 def _write_whole(path: Path, data: bytes) -> None:
     partial = path.with_suffix(".partial")
-    partial.write_bytes(data)
-    partial.replace(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise BookError(
+            f"{path} cannot be written: {error.strerror}. Make room, and run again with --resume."
+        ) from None

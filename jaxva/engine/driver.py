@@ -18,6 +18,7 @@ from jaxva.engine.levels import levels_of
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.processes import agree, exchange, own_share
+from jaxva.engine.provenance import code_digest
 from jaxva.engine.quantiles import Quantiles
 from jaxva.engine.workers import Workers
 from jaxva.simulate.sobol import sobol_points, stream
@@ -41,9 +42,13 @@ def numbered_block(prepared: Prepared, points: Array, seed: Array, block: Array)
     return run_block(prepared, stream(points, seed, block))
 
 
+def _ranked_block(prepared: Prepared, points: Array, seed: Array, block: Array) -> tuple[Tally, Pathwise]:
+    return run_block(prepared, stream(points, seed, block), differentiable=False)
+
+
 def _unranked_block(*given: Any) -> tuple[Tally, Pathwise]:
     """Without the exposures, which only `pfe` needs and which are most of a large block's memory."""
-    tally, pathwise = numbered_block(*given)
+    tally, pathwise = _ranked_block(*given)
     return tally, pathwise._replace(exposure=pathwise.exposure[:0])
 
 
@@ -55,9 +60,9 @@ def simulate_plan(
     prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
     ranked = {block for blocks in sampling.batches for block in blocks[: sampling.quantile_blocks]}
     workers = Workers(
-        numbered_block,
+        _ranked_block,
         *(prepared, sobol_points(sampling.size), np.uint32(sampling.seed)),
-        variant=lambda block: numbered_block if block in ranked or plan.layout.panel.rows < _LARGE else _unranked_block,
+        variant=lambda block: _ranked_block if block in ranked or plan.layout.panel.rows < _LARGE else _unranked_block,
     )
     quantiles, ready = Quantiles(levels_of(plan.resolved.agreements), sampling.quantile), time.perf_counter()
     finished: dict[int, Batch] = {}
@@ -73,7 +78,7 @@ def simulate_plan(
         if checkpoint and (batch := checkpoint.load(number)):
             accept(number, batch)
     resumed = len(finished)
-    identity = str(fingerprints(plan.resolved.book)) if jax.process_count() > 1 else ""
+    identity = f"{fingerprints(plan.resolved.book)} {code_digest()}" if jax.process_count() > 1 else ""
     wanted = agree(identity, [number for number in range(len(sampling.batches)) if number not in finished])
     made = exchange(_simulate(workers, plan, own_share(wanted), quantiles, ranked), len(wanted))
     for number, batch in zip(wanted, made, strict=True):

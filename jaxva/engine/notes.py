@@ -3,11 +3,23 @@
 import numpy as np
 from jaxtyping import Bool
 
+from jaxva.book.doubts import doubts_on
 from jaxva.book.errors import some_of
+from jaxva.engine.proofs import market_doubts
 from jaxva.engine.resolved import Resolved
+from jaxva.engine.unused import unused_inputs
 from jaxva.products.agreements import in_force
+from jaxva.products.arrays import NONE
+from jaxva.products.flows import BERMUDAN
+from jaxva.products.linear import direction
 
 _OVERWEIGHT = 3  # times the length of their own margin periods, from which the days given to payments are worth a note
+
+
+def warnings_on(resolved: Resolved) -> tuple[str, ...]:
+    """The doubts on a valid book that need no simulation. `check` gives them, and so does every other command."""
+    found = [*doubts_on(resolved.book), *resolved.portfolio.doubts]
+    return tuple(dict.fromkeys([*found, *market_doubts(resolved.today, resolved.market, resolved.book)]))
 
 
 def notes_on(resolved: Resolved) -> tuple[str, ...]:
@@ -27,7 +39,39 @@ def notes_on(resolved: Resolved) -> tuple[str, ...]:
         "Check their credit adjustments on a finer grid": table.netting_set[_overweighted(resolved)],
     }
     found = [f"{what}: {some_of(sorted(set(names)))}." for what, names in groups.items() if len(names)]
-    return tuple(dict.fromkeys([*book.notes, *found]))
+    return tuple(dict.fromkeys([*book.notes, *found, *_paid_today(resolved), *unused_inputs(resolved)]))
+
+
+def _paid_today(resolved: Resolved) -> list[str]:
+    """What is paid today is no part of a value. For an option that settles today, that can be most of it."""
+    book, portfolio, curves = resolved.book, resolved.portfolio, resolved.today.curves
+    flows, gates = portfolio.flows, portfolio.gates
+    due = np.flatnonzero((gates.day == 0) & ~gates.physical)
+    expiring = book.trades[
+        book.trades.type.isin(("fx_option", "option")) & (book.trades.expiry == str(book.settings.today))
+    ]
+    found = []
+    if len(due):
+        worth = np.bincount(flows.trade, np.where(flows.gate != NONE, curves.present_value(flows), 0), len(book.trades))
+        for gate in due[worth[gates.trade[due]] > 0]:
+            trade = gates.trade[gate]
+            later = " unless waiting is worth more" if gates.style[gate] == BERMUDAN else ""
+            found.append((book.trades.trade_id[trade], gates.sign[gate] * worth[trade], later))
+    if len(expiring):
+        spot = np.append(curves.spot, 0)
+        first, second, underlying = (
+            spot[resolved.universe.asset(expiring[name])] for name in ("currency", "currency2", "underlying")
+        )
+        call = np.where(
+            expiring.type == "option",
+            expiring.notional * (underlying - expiring.strike * first),
+            expiring.notional * first - expiring.notional2 * second,
+        )
+        paid = direction(expiring) * np.maximum(np.where(expiring.option == "call", call, -call), 0)
+        found += [(name, amount, "") for name, amount in zip(expiring.trade_id, paid, strict=True) if amount]
+    listed = some_of([f"{name} ({amount:,.0f}{later})" for name, amount, later in found])
+    text = "These options are exercised for cash today. The amount counts as paid, and so is not in their value"
+    return [f"{text}, in {book.settings.base_currency}: {listed}."] if found else []
 
 
 def _overweighted(resolved: Resolved) -> Bool[np.ndarray, " agreement"]:

@@ -16,11 +16,12 @@ from jaxva.engine.sampling import Sampling, choose_sampling
 from jaxva.engine.today import MarketLayout
 from jaxva.engine.views import lay_out_views
 from jaxva.products.agreements import InterestLayout, Structure, TermsLayout
-from jaxva.products.arrays import NONE, take
+from jaxva.products.arrays import NONE
 from jaxva.products.drivers import name_keys
 from jaxva.products.timeline import Calls
 from jaxva.simulate.sobol import Bridge, build_bridge
 from jaxva.value.holdings import HoldingsLayout, lay_out_holdings
+from jaxva.value.jumping import JumpOptions, JumpRows
 from jaxva.value.panel import PanelLayout, lay_out_panel
 
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
@@ -40,7 +41,8 @@ class CohortLayout(NamedTuple):
     calls: Calls
     terms: TermsLayout
     panel: PanelLayout | None
-    jumps: JumpLayout
+    jump_rows: JumpRows
+    jump_options: JumpOptions
 
 
 class RandomCredit(NamedTuple):
@@ -98,8 +100,7 @@ def make_plan(book: Book, *more: Any, **named: Any) -> Plan:
 
     def cohort(own: np.ndarray, calls: Calls, terms: TermsLayout) -> CohortLayout:
         start, slots = int(own[0]), calls.day.shape[1]
-        jumping = np.flatnonzero(np.isin(resolved.jumps.agreement, own))
-        jumps = take(resolved.jumps, jumping)
+        jumping, jump_rows, jump_options = resolved.jumps.within(start, start + len(own))
         return CohortLayout(
             start=start,
             stop=start + len(own),
@@ -109,7 +110,8 @@ def make_plan(book: Book, *more: Any, **named: Any) -> Plan:
             calls=calls,
             terms=terms,
             panel=panel(np.concatenate([own, count + jumping]), calls.day.ravel()) if slots else None,
-            jumps=jumps._replace(agreement=jumps.agreement - start),
+            jump_rows=jump_rows,
+            jump_options=jump_options,
         )
 
     automatic = "float32" if count >= SINGLE_PRECISION_FROM else "float64"

@@ -1,17 +1,15 @@
 """The second stage of the pure function: all the work that no path changes."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.bank import Spreads, build_spreads
 from jaxva.adjust.sums import steps_of, trapezoid
-from jaxva.engine.calls import Cohort, build_cohort
-from jaxva.engine.jumps import drift
+from jaxva.engine.calls import Cohort, build_cohort, valuer_of
 from jaxva.engine.overlay import Overlay, Shared
 from jaxva.engine.plan import Layout
 from jaxva.engine.today import Today
@@ -22,13 +20,19 @@ from jaxva.simulate.model import covariance
 from jaxva.simulate.paths import Dynamics, build_dynamics
 from jaxva.simulate.sobol import Bridge
 from jaxva.value.holdings import build_holdings
-from jaxva.value.panel import Panel, build_panel, in_precision
+from jaxva.value.panel import in_precision
+from jaxva.value.part import Part
 
 
 class Jumps(NamedTuple):
-    agreement: Int[Array, " jump"]
-    size: Float[Array, " jump"]
-    drift: Float[Array, "date jump"]
+    """`JumpLayout` describes the fields. `names` are the intensities of those that bring a jump."""
+
+    own: Float[Array, "series name"]
+    pooled: Float[Array, "series name"]
+    hazard: Float[Array, "name date"]
+    names: Intensity
+    member: Float[Array, "funding name"]
+    party: Bool[Array, " party"]
 
 
 class Prepared(NamedTuple):
@@ -42,8 +46,8 @@ class Prepared(NamedTuple):
     gates: int
     decisions: tuple[Any, ...]
     step: Int[Array, " date"]
-    panel: Panel
-    jumps: Jumps
+    panel: Part
+    jumps: Jumps | None
     cohorts: tuple[Cohort, ...]
     structure: Structure
     bank: Intensity
@@ -52,16 +56,6 @@ class Prepared(NamedTuple):
     spreads: Spreads
     interest: Float[Array, "date agreement"] | None
     overlays: tuple[Overlay, ...]
-
-    def without_jumps(self) -> "Prepared":
-        cohorts = tuple(replace(own, jump_drift=jnp.ones_like(own.jump_drift)) for own in self.cohorts)
-        still = self.jumps._replace(size=jnp.zeros_like(self.jumps.size), drift=jnp.ones_like(self.jumps.drift))
-        return self._replace(jumps=still, cohorts=cohorts)
-
-    @property
-    def smoothed_by_derivatives(self) -> bool:
-        """Whether the values that `jvp` returns differ from a run's, as they do with a minimum transfer amount."""
-        return any(cohort.terms.mta is not None for cohort in self.cohorts)
 
 
 def share(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Shared:
@@ -72,7 +66,7 @@ def share(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Shared
 
 
 def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
-    shared, structure, grid = share(today, sizes, layout), layout.structure, layout.market.grid
+    shared, structure = share(today, sizes, layout), layout.structure
     npv, jumps = shared.holdings.npv, layout.jumps
     prepared = Prepared(
         npv=npv,
@@ -83,12 +77,8 @@ def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prep
         gates=len(layout.holdings.gates.day),
         decisions=shared.holdings.decisions,
         step=jnp.asarray(layout.panel.step),
-        panel=build_panel(layout.panel, shared.holdings, shared.dynamics, shared.covariance, layout.precision),
-        jumps=Jumps(
-            jnp.asarray(jumps.agreement),
-            today.values[jumps.size],
-            drift(jumps, today.values, today.credit.hazard, grid, grid),
-        ),
+        panel=valuer_of(layout.panel, jumps.rows, jumps.options, shared, layout.precision),
+        jumps=_jumps(today, layout),
         cohorts=tuple(build_cohort(cohort, shared, layout) for cohort in layout.cohorts),
         structure=structure,
         bank=_intensity(today, layout, jnp.zeros(1, int), layout.random.bank, False),
@@ -101,6 +91,20 @@ def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prep
         overlays=tuple(overlay.build(shared) for overlay in layout.overlays),
     )
     return in_precision(prepared, layout.precision)._replace(npv=npv, unit_npv=prepared.unit_npv)
+
+
+def _jumps(today: Today, layout: Layout) -> Jumps | None:
+    jumps, structure = layout.jumps, layout.structure
+    if not len(jumps.name):
+        return None
+    return Jumps(
+        own=pick(today.values, jumps.own),
+        pooled=pick(today.values, jumps.pooled),
+        hazard=today.credit.hazard[jumps.name],
+        names=_intensity(today, layout, jumps.name, layout.random.counterparties, layout.random.pooled),
+        member=jnp.asarray(jumps.member),
+        party=jnp.isin(jnp.asarray(structure.set_name)[structure.party_set], jumps.name),
+    )
 
 
 def _intensity(today: Today, layout: Layout, name: Any, random: bool, pooled: bool) -> Intensity:

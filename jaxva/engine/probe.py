@@ -16,9 +16,14 @@ from jaxva.products.portfolio import Portfolio
 from jaxva.value.observer import ObserverLayout, build_observer, lay_out_observer, train
 
 
-def probed(book: Book, portfolio: Portfolio, steps: np.ndarray, today: Today, jumping: np.ndarray) -> Portfolio:
-    """The portfolio, with each payoff's `remembers` found out. `jumping` marks the trades that an `fx_jump` touches."""
-    faults = Faults()
+def probed(
+    book: Book, portfolio: Portfolio, steps: np.ndarray, today: Today, jumping: np.ndarray, pooled: np.ndarray
+) -> Portfolio:
+    """The portfolio, with each payoff's `remembers` found out.
+
+    `jumping` marks the trades whose counterparty has an `fx_jump`, and `pooled` those whose funding set has one.
+    """
+    faults, doubts = Faults(), list(portfolio.doubts)
 
     def probe(terms: Scripted) -> Scripted:
         found = compiled(_probe)(lay_out_observer(terms, steps, today.model), today)
@@ -31,13 +36,18 @@ def probed(book: Book, portfolio: Portfolio, steps: np.ndarray, today: Today, ju
             )
         elif foresees.any():
             faults.add(f"{name}: the amount for {dates[foresees].min()} depends on a later observation. Pay it later.")
-        if jumping[trade] and today.model.member[terms.assets].any(axis=1).sum() > 1:
+        several = today.model.member[terms.assets].any(axis=1).sum() > 1
+        if several and pooled[trade]:
+            doubts.append(
+                f"{name} observes exchange rates without the fx_jump of its funding set, whose fva is in doubt."
+            )
+        if several and jumping[trade]:
             faults.add(f"{name}: one in several currencies cannot take its counterparty's fx_jump. Remove the jump.")
         return terms._replace(remembers=bool(remembers))
 
     payoffs = tuple(probe(terms) for terms in portfolio.payoffs)
     faults.raise_any()
-    return portfolio._replace(payoffs=payoffs)
+    return portfolio._replace(payoffs=payoffs, doubts=tuple(doubts))
 
 
 def _probe(layout: ObserverLayout, today: Today) -> tuple[Bool[Array, " unit"], Bool[Array, " unit"], Bool[Array, ""]]:

@@ -30,10 +30,12 @@ def residuals(book: Book, universe: Universe, fit: Fit) -> pd.DataFrame:
     )
 
 
-def doubts(book: Book, universe: Universe, fit: Fit) -> list[str]:
+def calibration_doubts(book: Book, universe: Universe, fit: Fit) -> list[str]:
     """A warning for each model that fits poorly, and an error for one that could not be fitted at all."""
     found = []
-    for name, rows in residuals(book, universe, fit).assign(unsettled=fit.unsettled).groupby("model"):
+    for name, rows in (
+        residuals(book, universe, fit).assign(unsettled=fit.unsettled, undetermined=fit.undetermined).groupby("model")
+    ):
         model, poor = book.settings.models[str(name)], rows[rows.poor]
         if not np.isfinite(rows.fitted).all():
             raise BookError(f"book.toml: [model.{name}] could not be calibrated. Check its quotes and mean_reversion.")
@@ -44,6 +46,12 @@ def doubts(book: Book, universe: Universe, fit: Fit) -> list[str]:
                 f"The calibration of {name} is a poor fit: it misses {len(poor)} of {len(rows)} volatilities by more "
                 f"than {100 * model.calibration.tolerance:g}%. The worst is {label}, quoted at {worst.market:.4g} and "
                 f"{worst.fitted:.4g} in the model. {_remedy(model.method)} The calibration table has the residuals."
+            )
+        if rows.undetermined.max() > 0:
+            found.append(
+                f"The best fit that calibrates {name} is singular: the quotes leave {rows.undetermined.max():.0f} of "
+                "its parameters open, and those stay near where the search began. Add quotes, give the volatility "
+                "fewer pieces, or set fit_mean_reversion = false."
             )
         if model.method == MATRIX and rows.unsettled.max() > _UNSETTLED:
             found.append(

@@ -1,6 +1,5 @@
 """A book resolved into arrays and checked against today's market, before any choice of how to value it."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +8,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxva.book.errors import BookWarning, Faults
+from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.book.trades import agreement_of
-from jaxva.engine.jumps import JumpLayout, assign_rows
+from jaxva.engine.jumps import JumpLayout, assign_rows, jumping_names
 from jaxva.engine.probe import probed
-from jaxva.engine.today import MarketLayout, Today, checked_today
+from jaxva.engine.proofs import checked_today
+from jaxva.engine.today import MarketLayout, Today
 from jaxva.products.agreements import Agreements, InterestLayout, TermsLayout, arrange, lay_out_interest, lay_out_terms
 from jaxva.products.arrays import join
 from jaxva.products.credit import credit_curves, lay_out_credit
@@ -75,8 +75,6 @@ def resolve(
     model: Any = names and faults.attempt(lay_out_model, book, universe, list(names), inputs)
     portfolio = faults.attempt(resolve_trades, book, universe)
     faults.raise_any()
-    for message in portfolio.doubts:
-        warnings.warn(message, BookWarning, stacklevel=2)
     agreements = arrange(book, list(names))
     agreement = np.argsort(agreements.table.row.to_numpy())[agreement_of(book.trades, book.netting_sets)]
     last = np.zeros(len(agreements.table), np.int32)
@@ -95,12 +93,14 @@ def resolve(
         for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay, model.reach)
     )
     market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, timeline.grid)
-    rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, inputs)
+    rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, list(names), inputs)
     terms = tuple(lay_out_terms(cohort, book, universe, inputs) for cohort in cohorts)
     interest = lay_out_interest(table, book, universe, inputs)
     labelled = inputs.table()
     today = checked_today(labelled.value.to_numpy(float), market, book)
-    portfolio = probed(book, portfolio, timeline.steps, today, np.isin(agreement, jumps.agreement))
+    jumping = pd.Index(names).get_indexer(table.counterparty)[agreement], table.funding_set.to_numpy()[agreement]
+    touched = np.isin(jumping[0], jumps.name), np.isin(jumping[1], list(jumping_names(book)))
+    portfolio = probed(book, portfolio, timeline.steps, today, *touched)
     return Resolved(
         book=book,
         universe=universe,

@@ -11,9 +11,11 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxva.book.errors import BookError
-from jaxva.book.load import Book
+from jaxva.book.load import Book, book_digest
 from jaxva.engine.driver import Outcome, Progress, simulate_plan
+from jaxva.engine.notes import warnings_on
 from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.provenance import code_digest
 from jaxva.engine.sampling import Sampling
 from jaxva.products.arrays import NONE
 from jaxva.products.drivers import NAMES_WITH_OWN_DRIVER
@@ -95,6 +97,7 @@ class SavedRun:
     """A finished run, ready for `what_if`, which keeps in `cache` what the next call can use again.
 
     `metrics` are those by netting set. `lost` has the netting set of each payoff whose function could not be saved.
+    `code` is a hash of the source that made it, `digest` one of its book, and `warnings` are the doubts on that book.
     """
 
     book: Book
@@ -104,6 +107,9 @@ class SavedRun:
     metrics: list[str]
     positions: Positions
     release: str
+    code: str
+    digest: str
+    warnings: tuple[str, ...]
     lost: dict[str, str] = field(default_factory=dict)
     cache: dict[str, Any] = field(default_factory=dict)
 
@@ -115,7 +121,9 @@ class SavedRun:
         plan = _plan_on(self.frame, self.sampling, book, names)
         own = frame_of(plan)
         reasons = {
-            f"it was made by jaxva {self.release}, whose paths may differ": self.release != version("jaxva"),
+            f"it was made by jaxva {self.release} with other code than this, whose figures may differ": (
+                (self.release, self.code) != (version("jaxva"), code_digest())
+            ),
             f"its paths end on {book.settings.today + self.frame.days[-1]}, before the new trade does": (
                 own.days[-1] != self.frame.days[-1]
             ),
@@ -153,4 +161,7 @@ def simulate_and_save(plan: Plan, progress: Progress | None, checkpoint: Any = N
         metrics=sorted(outcome.batches[0].tally.units),
         positions=positions,
         release=version("jaxva"),
+        code=code_digest(),
+        digest=book_digest(resolved.book),
+        warnings=warnings_on(resolved),
     )

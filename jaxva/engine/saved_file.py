@@ -19,8 +19,9 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from jaxva.book.doubts import doubts_on
 from jaxva.book.errors import BookError
-from jaxva.book.load import Book, load
+from jaxva.book.load import Book, book_digest, fingerprints, load
 from jaxva.book.payoffs import PAYOFF
 from jaxva.engine.sampling import Sampling
 from jaxva.engine.saved import Frame, Positions, SavedRun
@@ -54,6 +55,10 @@ def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
     manifest = {
         "format": FORMAT,
         "jaxva": saved.release,
+        "code": saved.code,
+        "book": saved.digest,
+        "input_hashes": fingerprints(book),
+        "warnings": saved.warnings,
         "tables": list(tables),
         "funding_sets": saved.funding_sets,
         "metrics": saved.metrics,
@@ -130,6 +135,9 @@ def _read(archive: zipfile.ZipFile, manifest: Mapping[str, Any], positions: Posi
         metrics=manifest["metrics"],
         positions=positions,
         release=manifest["jaxva"],
+        code=manifest.get("code", ""),
+        digest=manifest.get("book") or book_digest(book),
+        warnings=tuple(manifest["warnings"] if "warnings" in manifest else doubts_on(book)),
         lost=manifest["payoffs"],
     )
 

@@ -61,7 +61,7 @@ class UnnettedLayout(NamedTuple):
 
 
 def lay_out_unnetted(resolved: Resolved) -> UnnettedLayout:
-    if len(resolved.jumps.agreement):
+    if len(resolved.jumps.name):
         raise BookError("book.toml: [views] without_netting cannot be used with an fx_jump. Remove one of them.")
     portfolio, timeline, model = resolved.portfolio, resolved.timeline, resolved.today.model
     simulation, structure = resolved.book.settings.simulation, resolved.agreements.structure

@@ -1,14 +1,18 @@
 """How users name inputs, the units that a desk reads them in, and the bumps that second derivatives take."""
 
+import re
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxva.adjust.perspectives import PERSPECTIVES
 from jaxva.book.errors import BookError, suggest
 from jaxva.book.netting import AMOUNTS
 from jaxva.book.quotes import CREDIT_KINDS, PAR_KINDS
+from jaxva.book.tenors import parse_tenor
 from jaxva.engine.resolved import Resolved
 from jaxva.products.inputs import LABELS
 
@@ -18,6 +22,9 @@ PRICES = ("fx", "spot", "forward")
 VOLATILITIES = ("swaption_vol", "fx_vol", "vol", "volatility")
 # The metrics that the bank gains by. It loses by all others.
 BENEFITS = ("npv", "dva", "udva", "cva_cl", "fba", "fda", "equity_gain", "lva_liability")
+BENEFITS += tuple(f"{name}_dva" for name, choice in PERSPECTIVES.items() if choice.own_default)
+_SPACED = re.compile(r"(?<!\S)(\d+)\s+([dwmy](?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?)(?!\S)")
+_COMPOUND = re.compile(r"(?<= )(\d+[YMW])(\d+[MWD])\b")
 _MONEY = (*AMOUNTS, "collateral", "trigger_counterparty", "trigger_bank")
 
 
@@ -29,6 +36,16 @@ def full_names(inputs: pd.DataFrame) -> list[str]:
 def families(kinds: pd.Series) -> pd.Series:
     """Each kind's family, or the kind itself where it has none."""
     return kinds.replace({kind: name for name, own in FAMILIES.items() for kind in own})
+
+
+@cache
+def _plain_word(word: str) -> str:
+    return str(parse_tenor(word) or word) if word[0].isdigit() else word
+
+
+def _key(name: str) -> str:
+    """A name without its case and spacing, and with each tenor as its length: `5 yr`, `5Y` and `60M` are one."""
+    return " ".join(map(_plain_word, _SPACED.sub(r"\1\2", name.casefold()).split()))
 
 
 class Names:
@@ -45,16 +62,18 @@ class Names:
             words = list(filter(None, rest))
             for first in {kind, family[place]}:
                 for count in range(len(words) + 1):
-                    self._spelled.append(" ".join([first, *words[:count]]))
-                    self._places[self._spelled[-1].casefold()].append(place)
+                    name = " ".join([first, *words[:count]])
+                    self._spelled.append(name)
+                    for key in {_key(name), _key(_COMPOUND.sub(r"\1 \2", name))}:
+                        self._places[key].append(place)
 
     def __contains__(self, name: str) -> bool:
-        return " ".join(name.split()).casefold() in self._places
+        return _key(name) in self._places
 
     def __getitem__(self, name: str) -> Int[np.ndarray, " place"]:
         if name not in self:
             raise BookError(self.unknown(name))
-        return np.array(self._places[" ".join(name.split()).casefold()])
+        return np.array(self._places[_key(name)])
 
     def unknown(self, name: str) -> str:
         ending = [known for known in self._spelled if known.casefold().endswith(f" {name.casefold()}")]

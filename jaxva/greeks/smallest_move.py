@@ -19,7 +19,7 @@ from jaxva.engine.workers import Workers
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.moves import Moves
 from jaxva.greeks.quotes import PRICES, VOLATILITIES
-from jaxva.greeks.stress import check_market
+from jaxva.greeks.stress import moved_market
 
 _STEPS = 30
 _LONGEST_STEP = 5.0  # deviations
@@ -58,7 +58,9 @@ def smallest_move(
     for step in range(_STEPS):
         values, growth = start.copy(), np.exp(np.where(logged, root @ z / level, 0))
         values[places] = np.where(logged, level * growth, start[places] + root @ z)
-        check_market(f"The search for a loss of {loss:,.0f}, at {np.linalg.norm(z):.1f} deviations,", values, plan)
+        values = moved_market(
+            f"The search for a loss of {loss:,.0f}, at {np.linalg.norm(z):.1f} deviations,", values, plan
+        )
         backward = Backward(plan, values)
         (gradient,) = backward.gradients([weights])
         now = np.array(list(Workers(_total, *backward.shared, dict(weights)).map(range(plan.sampling.blocks))))

@@ -1,5 +1,6 @@
 """Scenarios revalued in full under `vmap`, beside the first-order estimate of the same moves."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -10,17 +11,20 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxva.book.errors import BookError, Faults
+from jaxva.book.errors import BookError, Faults, place, suggest
 from jaxva.book.netting import AMOUNTS
-from jaxva.book.quotes import RANGES
+from jaxva.book.quotes import RANGES, RATE_KINDS, SPREAD_KINDS
+from jaxva.book.table import HIGH_RATE, HIGHEST_RATE
 from jaxva.engine.block import Tally
 from jaxva.engine.compiler import compiled
 from jaxva.engine.driver import Progress, numbered_block
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.today import build_today, checked_today
+from jaxva.engine.proofs import checked_today
+from jaxva.engine.today import Today, build_today
 from jaxva.engine.workers import Workers
 from jaxva.greeks.quotes import Names, full_names
+from jaxva.products.inputs import RATING_SHIFT
 from jaxva.simulate.sobol import sobol_points
 
 _AT_ONCE = 8  # scenarios under one vmap, where the memory budget allows
@@ -29,27 +33,61 @@ _BOUNDS = RANGES | _NOT_NEGATIVE | {"correlation": (-1, 1), "haircut": (0, 0.999
 
 
 def bounds(inputs: pd.DataFrame) -> Float[np.ndarray, "2 input"]:
-    return np.array([_BOUNDS.get(kind, (-np.inf, np.inf)) for kind in inputs.kind]).T
+    """The least and the most that each input can be. A rate that is high as booked may go higher."""
+    low, high = np.array([_BOUNDS.get(kind, (-np.inf, np.inf)) for kind in inputs.kind]).T
+    high_rate = inputs.kind.isin((*RATE_KINDS, *SPREAD_KINDS)) & (inputs.value > HIGH_RATE)
+    return np.stack([low, np.where(high_rate, HIGHEST_RATE, high)])
 
 
 def scenario_values(table: pd.DataFrame, plan: Plan) -> dict[str, Float[np.ndarray, " input"]]:
     """The inputs under each scenario. Where its rows overlap, their scales multiply and then their shifts add."""
     names, faults, found = Names(plan.resolved.inputs), Faults(), {}
-    faults.rows(table, np.array([quote not in names for quote in table.quote]), lambda row: names.unknown(row.quote))
+    moves = (table.rating == "") | (table["shift"] != 0) | (table.scale != 1)
+    unknown = moves & np.array([quote not in names for quote in table.quote])
+    faults.rows(table, unknown, lambda row: names.unknown(row.quote))
     faults.raise_any()
     for name, rows in table.groupby("scenario", sort=False):
         scale, shift = np.ones(len(plan.values)), np.zeros(len(plan.values))
-        for quote, times, plus in zip(rows.quote, rows.scale, rows["shift"], strict=True):
+        moving = rows[moves[rows.index]]
+        for quote, times, plus in zip(moving.quote, moving.scale, moving["shift"], strict=True):
             scale[names[quote]] *= times
             shift[names[quote]] += plus
-        found[name] = plan.values * scale + shift
-        faults.attempt(check_market, f'Scenario "{name}"', found[name], plan)
+        found[name] = faults.attempt(moved_market, f'Scenario "{name}"', plan.values * scale + shift, plan)
+        for row in rows[rows.rating != ""].itertuples() if found[name] is not None else ():
+            faults.attempt(_set_rating, found[name], row, plan)
     faults.raise_any()
     return found
 
 
-def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) -> None:
-    """Refuse inputs that a book could not hold."""
+def _set_rating(values: Float[np.ndarray, " input"], row: Any, plan: Plan) -> None:
+    """Put the name of the row's quote at the typical intensity of the row's rating, for the triggers."""
+    book, inputs = plan.resolved.book, plan.resolved.inputs
+    rated = inputs.quote[inputs.kind == RATING_SHIFT]
+    bare = re.sub(r"(?i)^(credit|hazard|cds|rating)\s+", "", row.quote).casefold()
+    places = rated.index[rated.str.casefold().isin([bare, row.quote.casefold()])]
+    if not len(places):
+        raise BookError(
+            f'{place(row)}: no trigger depends on the rating of "{row.quote}". {suggest(bare, rated)}'.rstrip()
+        )
+    ratings = dict(zip(book.netting_sets.counterparty, book.netting_sets.rating, strict=True))
+    booked = (ratings | {book.settings.bank: book.settings.bank_rating})[rated[places[0]]]
+    values[places] = np.log(book.settings.rating_intensities[row.rating] / book.settings.rating_intensities[booked])
+
+
+def moved_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) -> Float[np.ndarray, " input"]:
+    """The inputs, checked, with each rating moved as far as its name's mean intensity over the book's life has.
+
+    So a stress of credit trips the triggers that a downgrade would: Albanese and Andersen (2014), Appendix A.
+    """
+    resolved, today = plan.resolved, check_market(label, values, plan)
+    rated = resolved.inputs.quote[resolved.inputs.kind == RATING_SHIFT]
+    name = pd.Index(list(resolved.names)).get_indexer(rated)
+    before, after = (np.maximum(own.credit.hazard[name, -1], 1e-12) for own in (resolved.today, today))
+    return values + np.bincount(rated.index, np.log(after / before), len(values))
+
+
+def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) -> Today:
+    """Refuse inputs that a book could not hold, and else give their market."""
     inputs, (low, high) = plan.resolved.inputs, bounds(plan.resolved.inputs)
     if len(outside := np.flatnonzero((values < low) | (values > high))):
         first = outside[0]
@@ -63,6 +101,7 @@ def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) ->
         raise BookError(*(f"{label} cannot hold. Once moved, {fault}" for fault in error.faults)) from None
     if np.linalg.eigvalsh(today.model.correlation)[0] < -1e-10:
         raise BookError(f"{label} gives correlations that cannot all hold. Move them less.")
+    return today
 
 
 def revalued(
@@ -110,4 +149,4 @@ def _block(today: Prepared, stressed: Prepared, tangents: Prepared, points: Arra
         return Tally(tally.units, tally.funding, {}, {})
 
     level, estimate = _first_order(metrics, base, tangents)
-    return metrics(base) if today.smoothed_by_derivatives else level, jax.vmap(metrics)(stressed), estimate
+    return level, jax.vmap(metrics)(stressed), estimate

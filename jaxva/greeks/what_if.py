@@ -18,6 +18,7 @@ from jaxva.book.load import Book
 from jaxva.engine.compiler import compiled
 from jaxva.engine.driver import Progress
 from jaxva.engine.financing import FinancingLayout, expected_views, lay_out_financing
+from jaxva.engine.jumps import jumping_names
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.saved import SavedRun
@@ -172,6 +173,7 @@ def _names(book: Book, whole: Book) -> dict[str, str]:
     own, rows = set(book.netting_sets.counterparty), whole.netting_sets
     pairs = (key.split("/") for key in book.settings.correlations)
     linked = {side.strip() for sides in pairs if own.intersection(map(str.strip, sides)) for side in sides} - own
+    linked |= set().union(*jumping_names(book).values()) - own
     others = rows[rows.counterparty.isin(linked)]
     return credit_curves(replace(book, netting_sets=pd.concat([book.netting_sets, others], ignore_index=True)))
 

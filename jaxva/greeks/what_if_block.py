@@ -53,13 +53,13 @@ def block_paths(
 
 
 def price_block(
-    prepared: Prepared, pools: Pools, standing: StandingLayout | None, block: Block
+    prepared: Prepared, pools: Pools, standing: StandingLayout | None, block: Block, differentiable: bool = False
 ) -> tuple[Metrics, Metrics, dict[str, Float[Array, "date set"]]]:
     """The copies' own metrics by unit, the change in each pool's, and the copies' profiles."""
     numbers, paths = stream(*block.seed), in_precision(block.paths, prepared.dynamics.length.dtype)
     if standing is not None and block.standing is not None:
         prepared = with_standing(prepared, standing, block.standing)
-    tally, (_, position, discount) = run_block(prepared, numbers, paths)
+    tally, (_, position, discount) = run_block(prepared, numbers, paths, differentiable)
     bank = bank_of(prepared, paths, numbers)
 
     def pooled(pool: Pools) -> Metrics:
@@ -79,5 +79,4 @@ def price_block(
 
 def slope_block(tangent: Prepared, prepared: Prepared, *rest: Any) -> Any:
     """`price_block`, and its derivative as `prepared` moves along `tangent`."""
-    level, slope = eqx.filter_jvp(lambda prepared: price_block(prepared, *rest), (prepared,), (tangent,))
-    return price_block(prepared, *rest) if prepared.smoothed_by_derivatives else level, slope
+    return eqx.filter_jvp(lambda prepared: price_block(prepared, *rest, differentiable=True), (prepared,), (tangent,))

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxva.book.changes import Changes
 from jaxva.book.load import Book
 from jaxva.book.netting import is_collateralised
+from jaxva.engine.jumps import POOLED_WITH, jumping_names
 
 AS_IS, NO_THRESHOLDS, NO_NETTING = "as_is", "no_thresholds", "no_netting"
 _WITHOUT_CSA = ("source", "line", "netting_set", "csa", "counterparty", "funding_set", "closeout", "initial_margin")
@@ -50,7 +51,7 @@ def make_cases(book: Book, changes: Changes, compare: bool) -> tuple[Stock, list
     """
     touched = {*changes.joining.netting_set, *changes.leaving.netting_set, *changes.netting_sets.netting_set}
     own, rows = (table[table.netting_set.isin(touched)] for table in (book.trades, book.netting_sets))
-    trades = pd.concat([own, changes.joining[own.columns]], ignore_index=True)
+    trades = pd.concat([own, changes.joining.reindex(columns=own.columns)], ignore_index=True)
     sets = pd.concat([rows, changes.netting_sets], ignore_index=True)
     posts = is_collateralised(sets).to_numpy()
     held, old_terms = _places(own.netting_set), _places(rows.netting_set)
@@ -108,6 +109,8 @@ def book_of(book: Book, stock: Stock, copies: Sequence[Copy]) -> Book:
         sets[column] = sets[column].mask(bare, "" if pd.api.types.is_string_dtype(sets[column]) else np.nan)
     sets = sets.assign(copy=number, real_funding=sets.funding_set, funding_set=_tagged(sets.funding_set, number))
 
+    if pools := jumping_names(book):
+        sets[POOLED_WITH] = [tuple(pools.get(name, ())) for name in sets.real_funding]
     market = book.market
     owned = market.kind.str.endswith("_spread") & (market.name != book.settings.bank)
     if owned.any():

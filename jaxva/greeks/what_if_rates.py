@@ -47,7 +47,9 @@ def break_even(saved: SavedRun, changes: Changes, stock: Stock, cases: Sequence[
     higher, level = _one_higher(lower)
     twins, count = len(stock.trades), len(lower)
     stock = Stock(
-        pd.concat([stock.trades, higher[stock.trades.columns], lower[stock.trades.columns]], ignore_index=True),
+        pd.concat(
+            [stock.trades, *(own.reindex(columns=stock.trades.columns) for own in (higher, lower))], ignore_index=True
+        ),
         stock.netting_sets,
         np.pad(stock.settled, (0, 2 * count)),
     )

@@ -25,7 +25,7 @@ from jaxva.products.credit import credit_curves
 from jaxva.simulate.paths import Paths
 from jaxva.value.holdings import exercise_on
 from jaxva.value.panel import Panel, lay_out_panel
-from jaxva.value.part import Bound, Scene
+from jaxva.value.part import Bound, Part, Scene
 
 _KEPT = 8  # the what-ifs whose standing trades are held
 _SHARE = 1 / 32  # of `memory_gb`, for each
@@ -60,7 +60,8 @@ class _Held(eqx.Module):
 
 
 def with_standing(prepared: Prepared, layout: StandingLayout, values: Float[Array, "time group path"]) -> Prepared:
-    def joined(panel: Panel, holds: Array, step: Any) -> Panel:
+    def joined(panel: Part, holds: Array, step: Any) -> Panel:
+        assert isinstance(panel, Panel)
         return replace(panel, parts=(*panel.parts, _Held(holds, values[step])))
 
     cohorts = tuple(
@@ -79,7 +80,7 @@ def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group
 def standing_of(saved: SavedRun, stock: Stock) -> Standing | None:
     """None where the values would take too much memory, or an adjustment needs to see the trades themselves."""
     settings, sets, trades = saved.book.settings, stock.netting_sets, stock.trades[stock.settled]
-    jumps = any(settings.models[name].fx_jump for name in set(sets.counterparty) & set(settings.models))
+    jumps = any(model.fx_jump for model in settings.models.values())
     if trades.empty or jumps or (sets.initial_margin != "").any() or settings.capital or settings.views:
         return None
     groups = list(trades.groupby(["netting_set", "csa"]).groups.values())

@@ -74,7 +74,7 @@ def worst_paths(plan: Plan, count: int, progress: Progress | None = None) -> dic
 def _block(prepared: Prepared, points: Array, seed: Array, block: Array) -> dict[str, Any]:
     numbers = stream(points, seed, block)
     tracer = _Tracer(default_thresholds(prepared.counterparties, numbers))
-    tally, pathwise = run_block(prepared._replace(overlays=(*prepared.overlays, tracer)), numbers)
+    tally, pathwise = run_block(prepared._replace(overlays=(*prepared.overlays, tracer)), numbers, differentiable=False)
     traced, owed = tally.profiles["traced"], pathwise.discount * pathwise.exposure
 
     need = positive(pathwise.position).sum(axis=1)

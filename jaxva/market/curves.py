@@ -21,17 +21,15 @@ class Curves(eqx.Module):
     spot: Float[Array, " asset"]
     by_asset: Float[Array, "asset day"]
     by_index: Float[Array, "curve day"]
+    at_pillars: Float[Array, " quote"]
     misfit: Float[Array, " quote"]
 
     def present_value(self, flows: Flows) -> Float[Array, " flow"]:
         """In the base currency; `Flows` has the formula."""
-        rolled = self.by_asset[flows.account, flows.pay] - self.by_asset[flows.account, flows.maturity]
+        delivery = flows.maturity + flows.spot_days
+        rolled = self.by_asset[flows.account, flows.pay] - self.by_asset[flows.account, delivery]
         growth = self.by_index[flows.curve, flows.start] - self.by_index[flows.curve, flows.end]
-        return (
-            self.spot[flows.asset]
-            * flows.amount
-            * jnp.exp(self.by_asset[flows.asset, flows.maturity] + rolled + growth)
-        )
+        return self.spot[flows.asset] * flows.amount * jnp.exp(self.by_asset[flows.asset, delivery] + rolled + growth)
 
 
 def log_linear(pillars: Pillars, values: Float[Array, "curve pillar"], curve: Any, day: Any) -> Float[Array, "..."]:
@@ -63,7 +61,9 @@ def build_curves(values: Float[Array, " input"], layout: CurveLayout) -> Curves:
         return jnp.where(layout.is_par, worth(layout.floating) - quotes * worth(layout.annuity), unknown - direct)
 
     bootstrapped = len(layout.annuity.pay) > 0
-    logs = solve(residual, direct) if bootstrapped else direct
+    # A par rate compounds about once a year, which matters to the first guess when it is very high.
+    guess = jnp.where(layout.is_par, -jnp.log1p(jnp.where(layout.is_par, quotes, 0)) * years(layout.day), direct)
+    logs = solve(residual, guess) if bootstrapped else direct
     by_index = _daily(layout.pillars, logs[layout.pillars.place], layout.horizon)
     by_asset = by_index[layout.discounting]
     if count := len(layout.underlying_spot):
@@ -74,7 +74,7 @@ def build_curves(values: Float[Array, " input"], layout: CurveLayout) -> Curves:
         yields = jnp.log(pick(values, forwards.place, 1.0) / values[layout.underlying_spot][:, None]) + discount
         by_asset = by_asset.at[-count:].set(_daily(forwards, yields, layout.horizon))
     spot = jnp.exp(layout.spot_powers @ jnp.log(values[layout.spot_quotes]))
-    return Curves(spot, by_asset, by_index, residual(logs) if bootstrapped else jnp.zeros_like(logs))
+    return Curves(spot, by_asset, by_index, logs, residual(logs) if bootstrapped else jnp.zeros_like(logs))
 
 
 def _daily(pillars: Pillars, values: Float[Array, "curve pillar"], horizon: int) -> Float[Array, "curve day"]:

@@ -45,10 +45,14 @@ class Structure(NamedTuple):
 
 
 class Triggers(NamedTuple):
-    """A threshold takes each `amount` once the log of the intensity, relative to its curve, passes `boundary`."""
+    """A threshold takes each `amount` once the log of the intensity, relative to its curve, passes `boundary`.
+
+    `shift` is the place of the poster's `rating_shift`, which is added to that log.
+    """
 
     amount: Int[np.ndarray, "agreement step"]
     boundary: Float[np.ndarray, "agreement step"]
+    shift: Int[np.ndarray, " agreement"]
 
 
 class TermsLayout(NamedTuple):
@@ -64,6 +68,7 @@ class TermsLayout(NamedTuple):
     haircut: Int[np.ndarray, " agreement"] | None
     currency: Int[np.ndarray, " agreement"] | None
     ban: Float[np.ndarray, " agreement"] | None
+    ban_shift: Int[np.ndarray, " agreement"]
     trigger_counterparty: Triggers | None
     trigger_bank: Triggers | None
 
@@ -140,6 +145,9 @@ def lay_out_terms(rows: pd.DataFrame, book: Book, universe: Universe, inputs: In
         last=rows["last"].to_numpy(),
         currency=currency if currency.any() else None,
         ban=np.array(ban) if min(ban) < NEVER else None,
+        ban_shift=np.array(
+            [inputs.rating_shift(book.settings.bank) if own else NONE for own in rows.rehypothecation_trigger]
+        ),
         trigger_counterparty=_triggers(rows, "trigger_counterparty", list(rows.rating), book, inputs),
         trigger_bank=_triggers(rows, "trigger_bank", [bank] * len(rows), book, inputs),
     )
@@ -187,4 +195,6 @@ def _triggers(rows: pd.DataFrame, column: str, ratings: list[str], book: Book, i
     boundaries = [
         [_boundary(grade, rating, book) for grade, _ in own] for rating, own in zip(ratings, steps, strict=True)
     ]
-    return Triggers(ragged(amounts), ragged(boundaries, NEVER, float))
+    posters = rows.counterparty if column == "trigger_counterparty" else [book.settings.bank] * len(rows)
+    shifts = [inputs.rating_shift(name) if own else NONE for name, own in zip(posters, steps, strict=True)]
+    return Triggers(ragged(amounts), ragged(boundaries, NEVER, float), np.array(shifts))

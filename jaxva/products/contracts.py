@@ -9,6 +9,7 @@ from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.book.tenors import DAYS_A_YEAR, Dates, as_dates
 from jaxva.book.trade_types import PAYMENTS
+from jaxva.products.arrays import take
 from jaxva.products.lifetime import live_trades
 from jaxva.products.linear import direction
 from jaxva.products.portfolio import Portfolio
@@ -30,6 +31,7 @@ def contracts_of(book: Book, universe: Universe, portfolio: Portfolio, spot: np.
         lambda row: f"a {row.type} has no notional for SA-CCR. Remove the trade, or [capital] from book.toml.",
     )
     faults.raise_any()
+    trades = _fixed_ndfs_as_payments(trades, portfolio)
     # Receiving a fixed rate is short the rate. A basis swap is long the index that is first in the alphabet.
     basis, ordered = trades.type == "basis_swap", trades["index"] < trades.index2
     short = trades.type.isin(_SWAPS) | ((trades.type == "leg") & (trades["index"] == "")) | (basis & ~ordered)
@@ -46,6 +48,25 @@ def contracts_of(book: Book, universe: Universe, portfolio: Portfolio, spot: np.
         for column, values in describe(trades[own], book, universe, spot).items() if own.any() else ():
             table.loc[own, column] = values
     return _in_steps(table[table.maturity > 0].reset_index(drop=True), universe)
+
+
+def _fixed_ndfs_as_payments(trades: pd.DataFrame, portfolio: Portfolio) -> pd.DataFrame:
+    """Once its rate has fixed, a non-deliverable forward is a known payment in its settlement currency."""
+    flows = take(portfolio.flows, np.isin(portfolio.flows.trade, trades.index[trades.type == "ndf"]))
+    ndfs = trades.loc[np.setdiff1d(flows.trade, flows.trade[flows.asset != flows.account])]
+    if ndfs.empty:
+        return trades
+    # A fee is a flow of the trade too, and the settlement is the last that it was given.
+    amount = pd.Series(flows.amount).groupby(flows.trade).last()[ndfs.index]
+    known = ndfs.assign(
+        type="cashflow",
+        side=np.where(amount > 0, "receive", "pay"),
+        currency=ndfs.currency2,
+        notional=amount.abs(),
+        currency2="",
+        notional2=np.nan,
+    )
+    return pd.concat([trades.drop(ndfs.index), known]).sort_index()
 
 
 def _years(dates: Dates, universe: Universe) -> np.ndarray:

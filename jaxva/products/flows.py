@@ -21,6 +21,7 @@ class Flows(NamedTuple):
 
     whose last factor is the growth of the index. Days count from the valuation date. A row with a `gate` is
     received only on exercise. It `leaves` the netting set when it is paid, or at its value on an earlier break.
+    An exchange rate that fixes on `maturity` is for delivery `spot_days` later, which the formula then reads instead.
     """
 
     trade: Int[np.ndarray, " flow"]
@@ -35,6 +36,7 @@ class Flows(NamedTuple):
     fixing: Int[np.ndarray, " flow"]
     gate: Int[np.ndarray, " flow"]
     leaves: Int[np.ndarray, " flow"]
+    spot_days: Int[np.ndarray, " flow"]
 
 
 class Gates(NamedTuple):
@@ -57,7 +59,7 @@ class Gates(NamedTuple):
 def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Flows:
     """Plain payments, but for the fields of `Flows` that `rest` gives. Scalars are broadcast."""
     plain = {"maturity": pay, "account": asset, "curve": 0, "start": 0, "end": 0, "fixing": NONE, "gate": NONE}
-    given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay, "leaves": pay} | plain | rest
+    given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay, "leaves": pay, "spot_days": 0} | plain | rest
     return Flows(**_columns(given, len(trade), {"amount": float}))
 
 

@@ -8,6 +8,7 @@ from jaxtyping import Int
 
 from jaxva.products.arrays import NONE
 
+RATING_SHIFT = "rating_shift"
 LABELS = ["kind", "quote", "tenor", "term"]
 
 
@@ -16,6 +17,13 @@ class Inputs:
 
     def __init__(self, market: pd.DataFrame) -> None:
         self._rows = list(market[["kind", "name", "tenor", "term", "value"]].itertuples(index=False, name=None))
+        self._rating_shifts: dict[str, int] = {}
+
+    def rating_shift(self, name: str) -> int:
+        """The place of how far a name has moved along the rating scale, in logs of the intensity. It is 0 as booked."""
+        if name not in self._rating_shifts:
+            self._rating_shifts[name] = self.add(RATING_SHIFT, name, 0.0)
+        return self._rating_shifts[name]
 
     def add(self, kind: str, quote: str, value: float, tenor: str = "", term: str = "") -> int:
         """The place of a new input, or NONE for a blank."""

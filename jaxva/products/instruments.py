@@ -64,11 +64,9 @@ def pillars_of(rows: pd.DataFrame, names: list[str], days: np.ndarray) -> Pillar
 def lay_out_curves(book: Book, universe: Universe, horizon: int) -> CurveLayout:
     market, faults = book.market, Faults()
     quotes = market[market.kind.isin(CURVE_KINDS)].rename_axis("quote").reset_index()
-    par = quotes[quotes.kind.isin(PAR_KINDS)]
-    floating, annuity = _par_flows(par, book, universe)
-    day = np.where(quotes.kind.isin(PAR_KINDS), 0, universe.days(as_dates(quotes.date)))
-    for flows in (floating, annuity):
-        np.maximum.at(day, flows.trade, flows.pay)
+    quotes = quotes[~quotes.quote.isin(twin_quotes(book).index)].reset_index(drop=True)
+    floating, annuity = _par_flows(quotes[quotes.kind.isin(PAR_KINDS)], book, universe)
+    day = _pillar_days(quotes, floating, annuity, universe)
     shared = quotes.assign(day=day).duplicated(["name", "day"])
     faults.rows(quotes, shared, lambda r: f"{r.kind} {r.name} {r.tenor} ends on the day of another quote. Keep one.")
     prices = market[market.kind.isin(("fx", "spot"))]
@@ -92,6 +90,40 @@ def lay_out_curves(book: Book, universe: Universe, horizon: int) -> CurveLayout:
         underlying_spot=spots.index.to_numpy()[pd.Index(spots.name).get_indexer(underlyings)],
         forwards=pillars_of(forwards, underlyings, universe.days(as_dates(forwards.date))),
     )
+
+
+def twin_quotes(book: Book) -> pd.DataFrame:
+    """The quotes that are today the same instrument as another, as 4W and 1M can be. The curves leave them out.
+
+    Each has the `kept_tenor` and `kept_value` of its twin, which is the one with the later unadjusted date.
+    """
+    quotes = book.market[book.market.kind.isin(CURVE_KINDS)].sort_values(["date", "line"])
+    par, ends = quotes.kind.isin(PAR_KINDS).to_numpy(), as_dates(quotes.date)
+    swaps = spot_starting(quotes[par], book)
+    calendars = (book.settings.indices[name].calendar for name in swaps["index"])
+    ends[par] = list(map(adjust, as_dates(swaps.end), calendars))
+    same = quotes.assign(end=ends).groupby(["kind", "name", "end"])
+    quotes = quotes.assign(kept_tenor=same.tenor.transform("last"), kept_value=same.value.transform("last"))
+    return quotes[quotes.tenor != quotes.kept_tenor]
+
+
+def _pillar_days(
+    quotes: pd.DataFrame, floating: Flows, annuity: Flows, universe: Universe
+) -> Int[np.ndarray, " quote"]:
+    """A par quote's pillar is its last payment, as QuantLib has it, unless that leaves the curve ill determined.
+
+    With a payment lag, a swap can end at or near the pillar before its own, and then says little or nothing about
+    its own. If any swap ends less than half way between the two, its whole curve has its pillars at the maturities.
+    """
+    maturity = np.where(quotes.kind.isin(PAR_KINDS), 0, universe.days(as_dates(quotes.date)))
+    np.maximum.at(maturity, floating.trade, floating.end)
+    paid = maturity.copy()
+    for flows in (floating, annuity):
+        np.maximum.at(paid, flows.trade, flows.pay)
+    rows = quotes.assign(maturity=maturity, paid=paid).sort_values(["paid", "maturity"])
+    previous = rows.groupby("name").paid.shift(fill_value=0)
+    crowded = rows.name[(2 * rows.maturity < previous + rows.paid) | (previous == rows.paid)]
+    return np.where(quotes.name.isin(crowded), maturity, paid)
 
 
 def _powers(asset: str, prices: pd.DataFrame, universe: Universe) -> np.ndarray:

@@ -44,16 +44,21 @@ def reset_notionals(
 def resetting(
     made: Made, coupons: Coupons, foreign: np.ndarray, asset: int, source: int, calendar: str, universe: Universe
 ) -> Made:
-    """Each period lends its own notional. One still `foreign` is converted at the start, and rolled until paid."""
+    """Each period lends its own notional. One still `foreign` is converted on its fixing day.
+
+    It is then an amount of the leg's currency, which rolls until it is paid. A fixing is a spot rate, for delivery at
+    the period's start, so today's value is that of the forward rate to the start.
+    """
     start, end = (universe.days(advance(dates, 0, calendar)) for dates in (coupons.start, coupons.end))
     every = np.arange(len(start))
-    lent = make_flows(coupons.trade, np.where(foreign, source, asset), -coupons.notional, start)
+    fixing = np.maximum(universe.days(advance(coupons.start, -RESET_LAG, calendar)), 0)
+    lent = make_flows(coupons.trade, asset, -coupons.notional, start)
 
     def converted(flows: Flows, own: np.ndarray) -> Flows:
-        changes = {"asset": source, "maturity": start[own], "fixing": NONE}
+        changes = {"asset": source, "maturity": fixing[own], "fixing": NONE, "spot_days": (start - fixing)[own]}
         return flows._replace(
             **{key: np.where(foreign[own], new, getattr(flows, key)).astype(np.int32) for key, new in changes.items()}
         )
 
     repaid = make_flows(coupons.trade, asset, coupons.notional, end)
-    return [(lent, every), *((converted(flows, own), own) for flows, own in [*made, (repaid, every)])]
+    return [(converted(flows, own), own) for flows, own in [(lent, every), *made, (repaid, every)]]

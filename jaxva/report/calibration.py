@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxva.engine.driver import Outcome
 from jaxva.engine.plan import Plan
-from jaxva.engine.residuals import doubts, residuals
+from jaxva.engine.residuals import residuals
 from jaxva.engine.resolved import Resolved
 from jaxva.products.drivers import factor_label, model_targets, moving_drivers, piece_ends
 from jaxva.products.inputs import LABELS
@@ -18,7 +18,7 @@ def calibration_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Find
         return Findings()
     given = (resolved.book, resolved.universe, resolved.today.fit)
     tables = {"calibration": residuals(*given), "calibrated_parameters": _parameters(resolved)}
-    return Findings(tables, warnings=tuple(doubts(*given)))
+    return Findings(tables)
 
 
 def _parameters(resolved: Resolved) -> pd.DataFrame:

@@ -2,8 +2,8 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +25,17 @@ def check_folder(out: Path) -> None:
 
 
 def write_results(
-    out: Path, contents: Mapping[str, pd.DataFrame | str | bytes], book: Book | None, inputs: Iterable[Any] = ()
+    out: Path,
+    contents: Mapping[str, pd.DataFrame | str | bytes],
+    book: Book | None,
+    inputs: Iterable[Any] = (),
+    stale: Mapping[str, str] | None = None,
 ) -> None:
     """Each table goes to `NAME.csv` in full precision, and anything else to the file that its key names.
 
     The book's files, and any paths among `inputs`, are never replaced. Everything is written aside first and then
-    renamed into place, so that a failure leaves the earlier results as they were.
+    renamed into place, so that a failure leaves the earlier results as they were. `stale` files, which are
+    another book's, each go to the subfolder named, unless they are replaced.
     """
     check_folder(out)
     files = {f"{name}.csv" if isinstance(item, pd.DataFrame) else name: item for name, item in contents.items()}
@@ -42,7 +47,10 @@ def write_results(
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=out) as aside:
             for number, content in enumerate(files.values()):
                 _write(Path(aside, f"{number}.new"), content)
-            _swap_in(Path(aside), [out / name for name in files])
+            with _set_aside(
+                out, {k: v for k, v in (stale or {}).items() if (out / k).resolve() not in protected}, files
+            ):
+                _swap_in(Path(aside), [out / name for name in files])
     except OSError as error:
         raise BookError(f"The results cannot be written to {out}: {error.strerror}. Earlier ones are kept.") from None
 
@@ -71,6 +79,27 @@ def _write(path: Path, content: pd.DataFrame | str | bytes) -> None:
         as_text(content).to_csv(path, index=False)
     else:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def _set_aside(out: Path, stale: Mapping[str, str], replaced: Collection[str]) -> Iterator[None]:
+    """Move the stale files that nothing replaces, with a copy of their record. A failure brings them back."""
+    leaving = [name for name in stale if name not in replaced]
+    for folder in {stale[name] for name in leaving}:
+        shutil.rmtree(out / folder, ignore_errors=True)
+        (out / folder).mkdir(parents=True)
+        for record in (name for name in stale if stale[name] == folder and name.endswith(".json")):
+            shutil.copyfile(out / record, out / folder / record)
+    moved = []
+    try:
+        for name in leaving:
+            (out / name).replace(out / stale[name] / name)
+            moved.append(name)
+        yield
+    except BaseException:
+        for name in moved:
+            (out / stale[name] / name).replace(out / name)
+        raise
 
 
 def _swap_in(aside: Path, targets: list[Path]) -> None:

@@ -1,6 +1,5 @@
 """The report of a results folder, in which a run, its sensitivities and its own-credit check may meet."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxva.report.files import read_result
+from jaxva.report.ownership import read_record, same_book
 from jaxva.report.page import render
 
 _SHOWN = {
@@ -31,17 +31,11 @@ def report_for(out: Path, work: str, tables: Mapping[str, pd.DataFrame], info: M
     return {"report.html": render(shown, found["run"][1])}
 
 
-def _book(info: Mapping[str, Any]) -> str:
-    """What says that two pieces of work are on one book, whatever their paths and seeds."""
-    settings = {key: value for key, value in info["settings"].items() if key != "simulation"}
-    return json.dumps([settings, info["input_hashes"] | {"settings": ""}], sort_keys=True, default=str)
-
-
 def _earlier(out: Path, work: str, info: Mapping[str, Any]) -> tuple[dict[str, pd.DataFrame], Mapping[str, Any]] | None:
+    theirs = read_record(out, work)
+    if theirs is None or not same_book(theirs, info):
+        return None
     try:
-        theirs = json.loads((out / f"{work}.json").read_text("utf-8"))
-        if _book(theirs) != _book(info):
-            return None
         return {name: read_result(out / f"{name}.csv") for name in _SHOWN[work] if name in theirs["tables"]}, theirs
-    except (OSError, ValueError, KeyError, TypeError):  # absent, or not ours: the report does without
+    except (OSError, ValueError):  # removed or damaged: the report does without
         return None

@@ -38,6 +38,7 @@ class ObserverLayout(NamedTuple):
     due: Int[np.ndarray, " unit"]
     bridge: Bridge
     points: UInt32[np.ndarray, "dimension path"]
+    seed: UInt32[np.ndarray, ""]
 
 
 def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> ObserverLayout:
@@ -53,6 +54,7 @@ def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> Observ
         due=np.searchsorted(steps, terms.units.pay),
         bridge=build_bridge(steps, len(steps) - 1),
         points=sobol_points(BLOCK),
+        seed=np.array(_SEED, np.uint32),
     )
 
 
@@ -147,7 +149,9 @@ def build_observer(layout: ObserverLayout, curves: Curves, model: Model) -> Obse
         correlation=model.correlation[drivers][:, drivers],
     )
     dynamics = build_dynamics(own, covariance(own, steps), jnp.zeros_like(curves.by_asset[0]))
-    futures = simulate(dynamics, layout.bridge, stream(jnp.asarray(layout.points[:, :_FUTURES]), _SEED + 1, 0)).state
+    futures = simulate(
+        dynamics, layout.bridge, stream(jnp.asarray(layout.points[:, :_FUTURES]), layout.seed + 1, 0)
+    ).state
     assets, factor, asset, maturity, side, seen, due = map(
         jnp.asarray,
         (terms.assets, layout.factor, layout.asset, terms.flows.maturity, terms.flows.trade, layout.seen, layout.due),
@@ -168,7 +172,7 @@ def train(observer: Observer, layout: ObserverLayout, blocks: Int[np.ndarray, " 
     """Paths under the risk-neutral measure of the payoff's currency. Different blocks are independent."""
 
     def block(number: Array) -> Training:
-        paths = simulate(observer.dynamics, layout.bridge, stream(jnp.asarray(layout.points), _SEED, number))
+        paths = simulate(observer.dynamics, layout.bridge, stream(jnp.asarray(layout.points), layout.seed, number))
         return Training(paths.state, jnp.exp(paths.roll[:, 0]), observer.observe(paths.state))
 
     found = jax.lax.map(jax.checkpoint(block), jnp.asarray(blocks))  # pyright: ignore[reportPrivateImportUsage]

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.products.arrays import NONE
 from jaxva.products.flows import Gates
+from jaxva.simulate.devaluation import Devaluation
 from jaxva.simulate.paths import Dynamics, Paths
 
 Bound = tuple[Any, Callable[[Any], Float[Array, "row path"]]]
@@ -22,6 +23,7 @@ class Scene(NamedTuple):
     dynamics: Dynamics
     paths: Paths
     exercised: Float[Array, "gate+1 path"]
+    devaluation: Devaluation | None = None
 
 
 class Part(Protocol):

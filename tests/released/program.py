@@ -28,7 +28,8 @@ INPUTS = {
     "covariance.csv": "quote,quote2,deviation,correlation\nrates,,0.001,\nrates,rates,,0.9\n",
     "scenarios.csv": "scenario,quote,shift,scale\nup,zero USD-SOFR 5 YR,0.01,\n",
     "shapes.csv": "shape,tenor,value\nshort,1Y,1\nshort,5Y,0\n",
-    "described.csv": "netting_set,asset_class,risk_factor,side,notional,end,value\nA,interest_rate,USD,long,1e7,5,1e4\n",
+    "described.csv": "netting_set,asset_class,risk_factor,side,notional,end,value\n"
+    "A,interest_rate,USD,long,1e7,5,1e4\n",
     "margining.csv": "netting_set,threshold,margin_period\nA,0,10\n",
     "bonds.csv": "bond_id,notional,end,rate,ois,cds\nB,1e9,2031-06-15,0.05,0.035,0.01\n",
     "portfolio.xml": """<Portfolio><Trade id="F"><TradeType>FxForward</TradeType>

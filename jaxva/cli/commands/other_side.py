@@ -3,7 +3,10 @@ from typing import Annotated
 import typer
 
 from jaxva.api.other_side import other_side
+from jaxva.api.publish import warn
 from jaxva.api.run import run
+from jaxva.book.doubts import doubts_on
+from jaxva.book.load import load
 from jaxva.cli.display import progress_bar, show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
 
@@ -21,7 +24,9 @@ def command(
     seed: Seed = None,
 ) -> None:
     """Run a netting set as its counterparty sees it, to check that side's charge."""
-    theirs = other_side(book, name, funding_spread=funding_spread)
+    loaded = load(book)
+    warn(doubts_on(loaded))
+    theirs = other_side(loaded, name, funding_spread=funding_spread)
     with progress_bar("Simulating") as progress:
         result = run(theirs, paths=paths, seed=seed, out=out, progress=progress)
     totals = result.views[(result.views.level == "book") & result.views.metric.isin(_SHOWN)]

@@ -9,6 +9,7 @@ from jaxva.book.load import with_simulation
 from jaxva.cli import cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
+from jaxva.report.ownership import sole_writer
 
 
 def command(
@@ -32,7 +33,8 @@ def command(
     elif process_id is not None:
         raise BookError("--process-id needs --coordinator HOST:PORT.")
     elif processes > 1:
-        with_simulation(book, paths=paths, seed=seed, method=method)  # so that bad input is reported once
+        with sole_writer(out):  # so that a folder in use, or bad input, is reported once and at once
+            with_simulation(book, paths=paths, seed=seed, method=method)
         given = {"--out": out, "--paths": paths, "--seed": seed, "--method": method}
         options = [f"{flag}={value}" for flag, value in given.items() if value is not None]
         raise typer.Exit(cluster.launch(["run", str(book.resolve()), *options, *["--resume"] * resume], processes))

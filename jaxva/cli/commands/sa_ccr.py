@@ -3,10 +3,11 @@ from typing import Annotated
 
 import typer
 
+from jaxva.api.publish import write_work
 from jaxva.api.sa_ccr import sa_ccr
 from jaxva.cli.display import show_table
 from jaxva.cli.options import OUT, Out
-from jaxva.report.files import write_results
+from jaxva.report.ownership import sole_writer
 
 
 def command(
@@ -17,6 +18,7 @@ def command(
     out: Out = OUT,
 ) -> None:
     """Exposure at default under SA-CCR, from descriptions of trades and with no simulation."""
-    table = sa_ccr(trades, netting_sets)
-    write_results(out, {"sa_ccr": table}, None, [path for path in (trades, netting_sets) if path])
+    with sole_writer(out):
+        table = sa_ccr(trades, netting_sets)
+        write_work("sa_ccr", {"sa_ccr": table}, {}, out, None, (trades, netting_sets))
     show_table(table.iloc[:, :5], f"SA-CCR, in full in {out / 'sa_ccr.csv'}")

@@ -1,0 +1,102 @@
+"""The derivative that a minimum transfer amount hides, by smoothed perturbation analysis (Gong and Ho, 1987).
+
+On one path a call is made or it is not, and a small move of a quote changes neither. The derivative of the mean has a
+further term, from the calls that are on the edge. With g the transfer asked for and m the minimum, it is
+
+    E[ δ(m - |g|) · d(m - |g|) · (the metric if the call fails - the metric if it is met) ].
+
+So for each recent near miss, the balance that the other outcome would have left is followed beside the true one.
+Nothing here changes a value: a `weight` is zero, and carries only a derivative.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+BAND = 0.25  # δ is a box that reaches this share of the minimum transfer amount either side
+_SAME = 1e-5  # balances within this share of the minimum transfer amount are the same one
+FOLLOWED = 3  # near misses. By the time that as many more have come, an outcome is forgotten
+
+
+class Outcomes(NamedTuple):
+    """The balances that the latest near misses would have left, had they gone the other way.
+
+    `origin` is the balance before the call. A transfer that was just large enough is large enough to be undone.
+    """
+
+    balance: Float[Array, "miss agreement path"]
+    origin: Float[Array, "miss agreement path"]
+    weight: Float[Array, "miss agreement path"]
+    seen: Bool[Array, "miss agreement path"]
+
+
+class NearMisses(NamedTuple):
+    """`asked` is the balance that the last call wanted, and `left` the one that the last transfer moved from.
+
+    Inside the thresholds the same balance is wanted again and again. To ask for either of these is no new decision.
+    """
+
+    others: Outcomes
+    asked: Float[Array, "agreement path"]
+    left: Float[Array, "agreement path"]
+
+
+def none_yet(like: Float[Array, "agreement path"]) -> NearMisses:
+    nothing, unknown = jnp.zeros((FOLLOWED, *like.shape), like.dtype), jnp.full_like(like, jnp.inf)
+    return NearMisses(Outcomes(nothing, nothing, nothing, nothing > 0), unknown, unknown)
+
+
+class Detour(NamedTuple):
+    """The further term is the metric's slope at the balance plus `offset`, along `direction`."""
+
+    offset: Float[Array, "agreement path"]
+    direction: Float[Array, "agreement path"]
+
+
+def follow(
+    misses: NearMisses,
+    wanted: Float[Array, "agreement path"],
+    held: Float[Array, "agreement path"],
+    minimum: Float[Array, "agreement #path"],
+    calls: Bool[Array, ""],
+    open_: Bool[Array, "agreement 1"],
+) -> NearMisses:
+    """Make one call on the other balances, and add this call if it is a near miss. All go back once not `open_`."""
+    slack = minimum - jnp.abs(wanted - held)
+    wanted, held, minimum, level = jax.lax.stop_gradient((wanted, held, minimum, slack))
+    width, stays, others = BAND * minimum, level > 0, misses.others
+    repeated = jnp.abs(wanted - misses.asked) <= _SAME * minimum
+    undone = jnp.abs(wanted - misses.left) <= _SAME * minimum
+    decides = calls & ~repeated
+    back = jnp.abs(wanted[None] - others.origin) <= _SAME * minimum[None]
+    moves = (decides[None] & (back | (jnp.abs(wanted[None] - others.balance) >= minimum[None]))) | ~open_[None]
+    others = others._replace(
+        balance=jnp.where(moves, wanted[None], others.balance), origin=jnp.where(moves, jnp.inf, others.origin)
+    )
+    near = decides & ~undone & open_ & (jnp.abs(level) < width)
+    weight = jnp.where(stays, level - slack, slack - level) / (2 * jnp.where(near, width, 1))
+    newest = Outcomes(jnp.where(stays, wanted, held), held, weight, near)
+    return NearMisses(
+        jax.tree.map(
+            lambda new, old: jnp.where(near[None], jnp.concatenate([new[None], old[:-1]]), old), newest, others
+        ),
+        asked=jnp.where(calls, wanted, misses.asked),
+        left=jnp.where(calls & ~stays, held, misses.left),
+    )
+
+
+def detour(misses: Outcomes, balance: Float[Array, "agreement path"], uniforms: Float[Array, "2 path"]) -> Detour:
+    """One near miss, drawn by its distance from the true `balance`, and a point drawn on the way between the two.
+
+    The mean of the slope there is the difference of the metrics at the two ends, whatever kinks lie between.
+    """
+    distance = jnp.where(misses.seen, misses.balance - jax.lax.stop_gradient(balance)[None], 0)
+    running = jnp.cumsum(jnp.abs(distance), axis=0)
+    mark = uniforms[0][None, None] * running[-1:]
+    chosen = (running > mark) & (running - jnp.abs(distance) <= mark)
+    return Detour(
+        offset=uniforms[1][None] * jnp.where(chosen, distance, 0).sum(axis=0),
+        direction=running[-1] * jnp.where(chosen, jnp.sign(distance) * misses.weight, 0).sum(axis=0),
+    )

@@ -1,0 +1,127 @@
+"""Terms whose risk is easy to get wrong, each against an independent figure."""
+
+import re
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from books import CASES, EURO_MODELS, cashflow, make_book, metric, profile, swap
+
+import jaxva
+from jaxva.engine.notes import notes_on
+from jaxva.engine.plan import make_plan
+from jaxva.examples.green_kenyon import synthetic_history
+
+
+def test_a_stress_of_credit_trips_the_triggers_and_a_scenario_can_set_a_rating():
+    book = jaxva.load(CASES / "trigger_under_stress", settings={"simulation": {"paths": 4096, "grid": "6M"}})
+    scenarios = pd.concat(
+        [
+            pd.read_csv(CASES / "trigger_under_stress" / "scenarios.csv"),
+            pd.DataFrame({"scenario": ["rated"], "quote": "BANK", "rating": "BB"}),
+        ]
+    )
+    found = jaxva.stress(book, scenarios).stress.query("name == 'BAN' and metric == 'fva'").set_index("scenario").value
+    stressed = book.market.assign(value=book.market.value.mask(book.market.kind == "hazard", 0.04))
+    for name, market in (("to_BB", stressed), ("rated", book.market)):
+        rerun = jaxva.run(jaxva.load(book, market=market, settings={"bank": {"rating": "BB"}}))
+        assert found[name] == pytest.approx(metric(rerun, "fva", "BAN", "funding_set"), rel=1e-6)
+    assert found["to_BB"] == pytest.approx(385_000, rel=0.03)
+
+
+@pytest.mark.slow
+def test_a_payoff_under_a_csa_is_near_the_built_in_option_or_is_warned_of():
+    def call(strike):
+        return lambda path: path.pay("2028-06-20", jnp.maximum(path.price("EURUSD", "2028-06-20") - strike, 0))
+
+    payoffs = [jaxva.Payoff(f"P{strike}", f"payoff_{strike}", call(strike), notional=1e8) for strike in (1.3, 1.5)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxva.BookWarning)
+        result = jaxva.run(jaxva.load(CASES / "payoff_under_csa", payoffs=payoffs))
+    for strike in (1.3, 1.5):
+        ratio = metric(result, "ucva", f"payoff_{strike}") / metric(result, "ucva", f"builtin_{strike}")
+        assert abs(ratio - 1) < 0.03 or any(f"payoff P{strike}" in text for text in result.info["warnings"])
+
+
+@pytest.mark.slow
+def test_derivatives_under_a_minimum_transfer_amount_are_those_of_bumps_and_no_noisier():
+    folder, paths = CASES / "minimum_transfer_greeks", 65536
+    table = jaxva.stress(folder, folder / "scenarios.csv", paths=paths).stress
+    table = table.query("level == 'netting_set' and metric == 'ucva'").set_index(["scenario", "name"])
+    for move in "rvm":
+        up, down = table.loc[f"{move}+"], table.loc[f"{move}-"]
+        bumped, noise = (up.change - down.change) / 2, np.hypot(up.change_stderr, down.change_stderr) / 2
+        error = np.hypot(noise, up.estimate_stderr)
+        assert (abs(up.estimate - bumped) <= 0.05 * abs(bumped) + 2 * error).all(), (move, up.estimate, bumped)
+        assert (up.estimate_stderr <= 3 * noise).all(), (move, up.estimate_stderr, noise)
+
+
+def test_a_resetting_notional_fixes_two_business_days_before_its_period():
+    assert profile(jaxva.run(CASES / "reset_fixing", paths=65536), "NS").epe["2026-09-17"] == pytest.approx(
+        324_841, rel=0.005
+    )
+
+
+def test_an_option_that_is_exercised_for_cash_today_has_a_note_with_its_amount():
+    plan = make_plan(jaxva.load(CASES / "exercise_today"))
+    (note,) = (note for note in notes_on(plan.resolved) if "exercised for cash today" in note)
+    amounts = [float(text.replace(",", "")) for text in re.findall(r"_cash_today \(([\d,]+)", note)]
+    assert amounts == pytest.approx([16.6e6, 16.6e6], rel=0.02) and "phys" not in note
+
+
+def test_a_fixed_ndf_has_the_exposure_at_default_of_its_known_payment():
+    ndf = {"type": "ndf", "side": "buy", "currency": "EUR", "notional": 1e8, "currency2": "USD", "notional2": 1.1e8}
+    trades = [
+        cashflow(expiry="2026-06-12", end="2026-06-30", **ndf),
+        cashflow(netting_set="BIRCH", notional=2e6, end="2026-06-30"),
+    ]
+    fixings = pd.DataFrame({"index": ["EURUSD"], "date": "2026-06-12", "value": 1.12})
+    book = make_book(trades, fixings=fixings, model=EURO_MODELS, capital={"sa_cva": False}, simulation={"paths": 64})
+    table = (
+        jaxva.run(book).capital.query("level == 'netting_set'").pivot(index="measure", columns="name", values="value")
+    )
+    np.testing.assert_allclose(table.ALDER, table.BIRCH)
+
+
+@pytest.mark.slow
+def test_every_metrics_hedge_lowers_the_variance_of_full_reruns(tmp_path):
+    """The bank gains by the metrics in `benefits`, which are listed here from their definitions."""
+    benefits = {
+        "npv",
+        "dva",
+        "udva",
+        "cva_cl",
+        "fba",
+        "fda",
+        "equity_gain",
+        "lva_liability",
+        "bilateral_dva",
+        "accounting_dva",
+    }
+    synthetic_history(rows=310).to_csv(tmp_path / "history.csv")
+    csa = {"threshold_counterparty": 1e6, "threshold_bank": 2e6, "collateral_spread": 0.002, "initial_margin": "post"}
+    settings = {
+        "simulation": {"paths": 256, "grid": "1Y"},
+        "views": {"without_netting": True, "recursive_fva": True},
+        "capital": {"market_risk": {}},
+        "initial_margin": {"basis_functions": 11, "history": {"USD": str(tmp_path / "history.csv")}},
+    }
+    trades = [swap(), swap(netting_set="BIRCH", notional=5e7)]
+    book = make_book(trades, {"BIRCH": csa}, {("liquidity_spread", "BANK", "5Y"): 0.002}, **settings)
+    hedges = [swap(end=end) for end in ("2027-06-24", "2031-06-24")]
+    covariance = pd.DataFrame({"quote": ["rates USD-SOFR"] * 2, "quote2": ["", "rates USD-SOFR"]})
+    covariance = covariance.assign(deviation=[5e-4, None], correlation=[None, 0.9])
+    moves = 5e-4 * np.random.default_rng(1).multivariate_normal(np.zeros(3), 0.9 + 0.1 * np.eye(3), 24)
+    price, quotes = jaxva.pricer(book)
+    reruns = [price(quotes.shifted("rates USD-SOFR", move)) for move in moves]
+    value, own = jaxva.pricer(make_book(hedges, simulation=settings["simulation"]))
+    worth = np.array([jax.grad(lambda at: value(at).npv)(own.shifted("rates USD-SOFR", move)).sizes for move in moves])
+    candidates = pd.DataFrame(hedges).assign(trade_id=["H0", "H1"])
+    assert benefits < set(reruns[0].by["book"])
+    for name in reruns[0].by["book"]:
+        gain = np.array([getattr(rerun, name) for rerun in reruns]) * (1 if name in benefits else -1)
+        size = jaxva.hedge(book, candidates, name, covariance=covariance).hedge_notionals.notional / 1e8
+        assert (gain + worth @ size).var() < 0.5 * gain.var(), name
