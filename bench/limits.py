@@ -11,9 +11,9 @@ import openpyxl
 
 import jaxva
 from jaxva.api.import_ore import import_ore
-from jaxva.book import limits
-from jaxva.book.errors import BookError
-from jaxva.engine.resolved import resolve
+from jaxva.book.io import limits
+from jaxva.core.errors import BookError
+from jaxva.resolve.resolved import resolve
 
 SECONDS, CAP = 10, 2 * 2**30
 HEADER = "trade_id,netting_set,type,side,currency,notional,start,end,rate,index,frequency\n"

@@ -12,11 +12,11 @@ import numpy as np
 from common import SCRATCH, SMALL, timed, verdict
 
 import jaxva
-from jaxva.engine.compiler import compiled
-from jaxva.engine.resolved import resolve
-from jaxva.engine.risk import shocks_for
-from jaxva.products.arrays import take
-from jaxva.value.shocked import Market, claims_of
+from jaxva.adjust.margin.historical_var import shocks_for
+from jaxva.adjust.margin.shocked import Market, claims_of
+from jaxva.core.arrays import take
+from jaxva.core.compiler import compiled
+from jaxva.resolve.resolved import resolve
 
 FEW, MANY, PATHS = (3, 4, 64) if SMALL else (100, 10_000, 4096)
 SLICE = 2048  # flows at a time, under every shock

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from common import SMALL, swap_book, timed, verdict
 
-from jaxva.book.tenors import add_months
+from jaxva.core.tenors import add_months
 
 PATHS, SETS, TRADES = (256, 2, 40) if SMALL else (65536, 50, 1000)
 

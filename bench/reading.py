@@ -6,7 +6,7 @@ from common import SMALL, swap_book, timed_process, verdict
 
 READ_AND_COMPRESS = """
 import sys, jax, jaxva
-from jaxva.engine.compiler import compiled
+from jaxva.core.compiler import compiled
 from jaxva.engine.plan import make_plan
 from jaxva.engine.prepare import prepare
 with jax.enable_x64(True):

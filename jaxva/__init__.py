@@ -14,9 +14,9 @@ from jaxva.api.sa_ccr import sa_ccr
 from jaxva.api.sensitivities import risk, sensitivities
 from jaxva.api.stress import stress
 from jaxva.api.what_if import load_run, what_if
-from jaxva.book.errors import BookError, BookWarning
 from jaxva.book.load import Book, load
 from jaxva.book.payoffs import Payoff
+from jaxva.core.errors import BookError, BookWarning
 
 __all__ = [
     "Book",

@@ -10,13 +10,13 @@ from books import MARKET, SETTINGS, TODAY, cashflow, make_book, metric, swap
 from scipy.integrate import quad
 
 import jaxva
-from jaxva.book.errors import BookError, BookWarning
-from jaxva.engine.compiler import compiled
+from jaxva.calibrate.residuals import residuals
+from jaxva.core.compiler import compiled
+from jaxva.core.errors import BookError, BookWarning
 from jaxva.engine.plan import make_plan
 from jaxva.engine.prepare import share
-from jaxva.engine.residuals import residuals
-from jaxva.engine.resolved import resolve
-from jaxva.engine.today import build_today
+from jaxva.resolve.resolved import resolve
+from jaxva.resolve.today import build_today
 
 INDEX = "EUR-EURIBOR-6M"
 STRIP = {("swaption_vol", "USD-SOFR", f"{k}Y", f"{5 - k}Y"): 0.0108 - 0.0004 * k for k in range(1, 5)}

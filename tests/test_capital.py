@@ -8,12 +8,12 @@ from books import EURO_MODELS, REFERENCE, TODAY, cashflow, make_book, metric, pr
 from scipy.stats import norm
 
 import jaxva
+from jaxva.adjust.capital.netting_sets import describe_contracts
 from jaxva.api.sa_ccr import sa_ccr
 from jaxva.api.what_if import what_if
 from jaxva.engine.plan import make_plan
-from jaxva.engine.resolved import resolve
-from jaxva.engine.standing import describe_contracts
 from jaxva.examples.green_kenyon import TENORS, synthetic_history
+from jaxva.resolve.resolved import resolve
 
 QUICK = {"sa_cva": False}
 SETS = {"ALDER": {"sector": "Consumer", "rating": "BBB-"}, "BIRCH": {"sector": "energy", "rating": "BB"}}

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 import jaxva
 from jaxva.api.check import check
 from jaxva.book import cells
-from jaxva.book.errors import BookError, Faults
-from jaxva.book.table import Schema, read_table
+from jaxva.book.io.table import Schema, read_table
 from jaxva.cli import application
+from jaxva.core.errors import BookError, Faults
 from jaxva.report.files import write_results
 
 TABLE = pd.DataFrame({"name": ["=1+1", "+a", "-b", "@c", "d"], "value": [-1.5, 0.1, 2, 3, 1 / 3]})

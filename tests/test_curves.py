@@ -7,7 +7,7 @@ import QuantLib as ql
 from books import EURO_MODELS, MARKET, cashflow, make_book, swap
 
 import jaxva
-from jaxva.engine.resolved import resolve
+from jaxva.resolve.resolved import resolve
 
 OIS = {"1W": 0.019, "3M": 0.0192, "1Y": 0.02, "18M": 0.0204, "5Y": 0.0235, "10Y": 0.026}
 EURIBOR = {"2Y": 0.0229, "5Y": 0.0253, "10Y": 0.0281}

@@ -9,14 +9,14 @@ import pytest
 
 import jaxva
 from jaxva.api.example import writers
-from jaxva.engine.compiler import compiled
-from jaxva.engine.driver import numbered_block
-from jaxva.engine.levels import mean_and_error
+from jaxva.core.compiler import compiled
 from jaxva.engine.plan import make_plan
 from jaxva.engine.prepare import prepare
-from jaxva.engine.today import build_today
+from jaxva.engine.simulation import numbered_block
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.quotes import bumps
+from jaxva.resolve.levels import mean_and_error
+from jaxva.resolve.today import build_today
 from jaxva.simulate.sobol import sobol_points
 
 PATHS, SIZE = 4096, {"trades": 24, "counterparties": 4}

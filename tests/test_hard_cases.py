@@ -11,9 +11,9 @@ import pytest
 from books import CASES, EURO_MODELS, cashflow, make_book, metric, profile, swap
 
 import jaxva
-from jaxva.engine.notes import notes_on
 from jaxva.engine.plan import make_plan
 from jaxva.examples.green_kenyon import synthetic_history
+from jaxva.resolve.notes import notes_on
 
 
 def test_a_stress_of_credit_trips_the_triggers_and_a_scenario_can_set_a_rating():

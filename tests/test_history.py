@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from books import EURO_MODELS, cashflow, make_book
 
-from jaxva.book.errors import BookError
+from jaxva.adjust.margin.shocks import lay_out_shocks
 from jaxva.book.history import tenor_of
+from jaxva.core.errors import BookError
 from jaxva.examples.green_kenyon import synthetic_history
-from jaxva.products.shocks import lay_out_shocks
 from jaxva.products.universe import survey
 
 SHARED = Path(__file__).parents[2] / "shared"

@@ -9,7 +9,7 @@ from books import make_book, metric, swap
 
 import jaxva
 from jaxva.api.import_ore import import_ore
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 from jaxva.products.portfolio import resolve_trades
 from jaxva.products.universe import survey
 

@@ -13,8 +13,8 @@ from books import EURO_MODELS, TODAY, cashflow, make_book, profile, swap
 from scipy.stats import norm
 
 import jaxva
-from jaxva.book.errors import BookError
-from jaxva.book.tenors import parse_tenor
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import parse_tenor
 from jaxva.products.calendars import year_fraction
 from jaxva.products.portfolio import resolve_trades
 from jaxva.products.schedule import periods

@@ -10,10 +10,10 @@ from lattice import bermudan_eim
 
 import jaxva
 from jaxva.engine.plan import make_plan
-from jaxva.engine.resolved import resolve
 from jaxva.examples.green_kenyon import TENORS, synthetic_history
 from jaxva.regress.tail import tail, tail_weights
 from jaxva.report.margin import margin_findings
+from jaxva.resolve.resolved import resolve
 
 RATES, EURO_RATES = synthetic_history(260), synthetic_history(260, seed=1)
 EURO = pd.Series(1.1 * np.exp(np.random.default_rng(2).normal(0, 0.006, 260).cumsum()), RATES.index, name="EURUSD")

@@ -10,12 +10,12 @@ from books import CASES, MARKET, cashflow, make_book, swap
 
 import jaxva
 from jaxva.book.indices import BUILT_IN
-from jaxva.book.tenors import parse_tenor
-from jaxva.engine.compiler import compiled
+from jaxva.core.arrays import pad
+from jaxva.core.compiler import compiled
+from jaxva.core.tenors import parse_tenor
+from jaxva.market.curve_layout import lay_out_curves, twin_quotes
 from jaxva.market.curves import build_curves
-from jaxva.products.arrays import pad
 from jaxva.products.calendars import _HOLIDAYS, business_days
-from jaxva.products.instruments import lay_out_curves, twin_quotes
 from jaxva.products.universe import survey
 
 TENORS = ("1W", "2W", "3W", "4W", "1M", "2M", "3M", "6M", "9M", "1Y", "18M", "2Y")

@@ -25,7 +25,7 @@ from option_trades import (
 from scipy.integrate import quad
 
 import jaxva
-from jaxva.engine.resolved import resolve
+from jaxva.resolve.resolved import resolve
 
 FORECAST = 0.027
 FX = {"side": "buy", "currency": "EUR", "notional": 1e8, "currency2": "USD", "notional2": 1.2e8}

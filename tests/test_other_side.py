@@ -7,7 +7,7 @@ from books import cashflow, command, make_book, metric, profile, swap
 
 import jaxva
 from jaxva.api.other_side import other_side
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 
 CSA = {"threshold_counterparty": 2e6, "threshold_bank": 5e5, "mta": 1e5, "mpor_days": 14, "collateral": 3e5}
 CSA |= {"independent_amount_bank": 2e5, "haircut": 0.02, "collateral_spread": 0.001}

@@ -19,13 +19,13 @@ from hypothesis import strategies as st
 
 import jaxva
 from jaxva.book import cells
-from jaxva.book.errors import BookError, BookWarning, Faults
+from jaxva.book.io.table import Schema, read_table
 from jaxva.book.load import fingerprints
 from jaxva.book.netting import NETTING_SETS
 from jaxva.book.quotes import FIXINGS, MARKET, read_market
 from jaxva.book.settings import read_settings
-from jaxva.book.table import Schema, read_table
 from jaxva.book.trades import TRADES, read_trades
+from jaxva.core.errors import BookError, BookWarning, Faults
 
 EXAMPLES = Path(jaxva.__file__).parent / "examples"
 SCHEMAS = {schema.name: schema for schema in (MARKET, TRADES, NETTING_SETS, FIXINGS)}

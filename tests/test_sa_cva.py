@@ -6,9 +6,9 @@ import pytest
 from books import EURO_MODELS, MARKET, make_book, metric, swap
 
 import jaxva
+from jaxva.adjust.capital.sa_cva import FACTOR
+from jaxva.adjust.capital.sa_cva_charge import sa_cva_charges
 from jaxva.book.rules import published
-from jaxva.greeks.sa_cva import FACTOR
-from jaxva.greeks.sa_cva_charge import sa_cva_charges
 
 RATE_TENORS, SPREAD_TENORS = ("1Y", "2Y", "5Y", "10Y", "30Y"), ("6M", "1Y", "3Y", "5Y", "10Y")
 

@@ -12,7 +12,7 @@ import jaxva
 from jaxva import BookError, BookWarning
 from jaxva.api.what_if import load_run, what_if
 from jaxva.book.load import fingerprints
-from jaxva.engine.saved_file import FILE
+from jaxva.incremental.saved_file import FILE
 
 TRADE = pd.DataFrame([{"trade_id": "NEW"} | swap(side="receive", notional=4e7)])
 QUICK = {"break_even": False, "compare": False}

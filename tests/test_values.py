@@ -7,7 +7,7 @@ from books import EURO_MODELS, REFERENCE, TODAY, make_book, metric, profile, swa
 from scipy import integrate, stats
 
 import jaxva
-from jaxva.engine.resolved import resolve
+from jaxva.resolve.resolved import resolve
 
 EURIBOR = {"currency": "EUR", "index": "EUR-EURIBOR-6M", "rate": 0.028}
 

@@ -8,7 +8,7 @@ from books import MARKET, TODAY, cashflow, make_book, metric, profile, swap
 from scipy.integrate import quad
 
 import jaxva
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 
 NO_RATES = {key: None for key in MARKET if key[1] == "USD-SOFR"}
 STILL = {"USD": {"volatility": 0.0}}

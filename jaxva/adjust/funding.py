@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank
 from jaxva.adjust.sums import expect, positive, spread, total
-from jaxva.products.agreements import Grouping
+from jaxva.resolve.agreements import Grouping
 
 
 def standalone_funding(

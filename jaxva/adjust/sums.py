@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxva.products.agreements import Grouping
+from jaxva.resolve.agreements import Grouping
 
 
 def total(grouping: Grouping, values: Float[Array, "member ..."]) -> Float[Array, "group ..."]:

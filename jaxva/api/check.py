@@ -10,14 +10,14 @@ import pandas as pd
 from jaxva.api.publish import describe_book, holds_its_folder, write_work
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on
-from jaxva.book.errors import BookError, BookWarning, Faults
 from jaxva.book.load import Book, load
-from jaxva.engine.notes import notes_on, warnings_on
+from jaxva.core.errors import BookError, BookWarning, Faults
 from jaxva.engine.plan import make_plan
-from jaxva.engine.resolved import resolve
-from jaxva.products.credit import credit_curves
+from jaxva.market.credit_layout import credit_curves
 from jaxva.products.portfolio import resolve_trades
 from jaxva.products.universe import survey
+from jaxva.resolve.notes import notes_on, warnings_on
+from jaxva.resolve.resolved import resolve
 
 
 @holds_its_folder

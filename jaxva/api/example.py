@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from jaxva import examples
-from jaxva.book.errors import BookError, suggest
+from jaxva.core.errors import BookError, suggest
 from jaxva.report.files import check_folder
 
 

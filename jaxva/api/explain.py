@@ -8,15 +8,15 @@ import pandas as pd
 from jaxva.api.publish import holds_its_folder, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on
-from jaxva.book.errors import BookError
 from jaxva.book.load import Book, fingerprints, with_simulation
-from jaxva.book.stepping import incomparable, steps_between
-from jaxva.engine.driver import Progress, simulate_plan
+from jaxva.core.errors import BookError
 from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.simulation import Progress, simulate_plan
 from jaxva.greeks.gradient import part_of
 from jaxva.report.changes import by_batch, explain_table
 from jaxva.report.findings import Findings
 from jaxva.report.tables import stacked
+from jaxva.scenarios.stepping import incomparable, steps_between
 
 
 @holds_its_folder

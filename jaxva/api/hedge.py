@@ -10,11 +10,11 @@ from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.covariance import COVARIANCE, read_covariance
 from jaxva.book.doubts import doubts_on_rows
-from jaxva.book.errors import BookError
 from jaxva.book.hedges import read_hedges
+from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
-from jaxva.book.table import Source
-from jaxva.engine.driver import Progress
+from jaxva.core.errors import BookError
+from jaxva.engine.simulation import Progress
 from jaxva.greeks.candidates import candidate_deltas
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.hedge import Terms, least_variance

@@ -8,13 +8,13 @@ import pandas as pd
 
 from jaxva.api.publish import holds_its_folder
 from jaxva.api.result import Result
-from jaxva.book.errors import BookError, Faults
+from jaxva.book.io.table import Schema
 from jaxva.book.netting import NETTING_SETS
-from jaxva.book.ore_netting import netting_terms
-from jaxva.book.ore_xml import LEFT_OUT, Node, Unsupported, read_xml
-from jaxva.book.table import Schema
 from jaxva.book.trades import TRADES
-from jaxva.products.ore_trades import trade_rows
+from jaxva.core.errors import BookError, Faults
+from jaxva.ore.netting import netting_terms
+from jaxva.ore.trades import trade_rows
+from jaxva.ore.xml import LEFT_OUT, Node, Unsupported, read_xml
 from jaxva.report.files import write_results
 
 _ITEMS = {"Portfolio": "Trade", "NettingSetDefinitions": "NettingSet"}

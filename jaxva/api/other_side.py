@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from jaxva.book import mirror
-from jaxva.book.errors import BookError
+from jaxva.book.io.section import is_number
 from jaxva.book.load import Book, load, with_simulation
 from jaxva.book.payoffs import PAYOFF
 from jaxva.book.quotes import CREDIT_KINDS, RANGES
-from jaxva.book.section import is_number
-from jaxva.products.credit import credit_curves
+from jaxva.core.errors import BookError
+from jaxva.market.credit_layout import credit_curves
 
 
 def other_side(book: Book | str | Path, name: str, *, funding_spread: float | None = None) -> Book:

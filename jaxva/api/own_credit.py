@@ -9,7 +9,7 @@ from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.load import Book, with_simulation
 from jaxva.book.shapes import Shapes, read_shapes
-from jaxva.engine.driver import Progress
+from jaxva.engine.simulation import Progress
 from jaxva.greeks.own_credit import gateaux
 from jaxva.report.own_credit import own_credit_findings
 

@@ -13,18 +13,18 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
 from jaxva.api.publish import planned, warn
-from jaxva.book.errors import suggest
 from jaxva.book.load import Book, with_simulation
-from jaxva.engine.compiler import unrounded
-from jaxva.engine.driver import numbered_block
-from jaxva.engine.levels import levels_of
-from jaxva.engine.payoff_check import payoff_doubts
+from jaxva.core.compiler import unrounded
+from jaxva.core.errors import suggest
 from jaxva.engine.plan import Layout
 from jaxva.engine.prepare import prepare
-from jaxva.engine.today import build_today
+from jaxva.engine.simulation import numbered_block
 from jaxva.greeks.hessian import with_differenced_hessian
 from jaxva.greeks.quotes import Names, bumps
-from jaxva.products.inputs import LABELS
+from jaxva.market.inputs import LABELS
+from jaxva.report.payoffs import payoff_doubts
+from jaxva.resolve.levels import levels_of
+from jaxva.resolve.today import build_today
 from jaxva.simulate.sobol import sobol_points
 
 Label = tuple[str, ...] | str

@@ -12,17 +12,17 @@ import jax
 import pandas as pd
 
 from jaxva.api.result import Result
-from jaxva.book.errors import BookWarning
 from jaxva.book.load import Book, book_digest, fingerprints
-from jaxva.engine.notes import notes_on, warnings_on
-from jaxva.engine.payoff_check import payoff_doubts
+from jaxva.core.errors import BookWarning
+from jaxva.core.provenance import made_by
 from jaxva.engine.plan import Plan, make_plan
-from jaxva.engine.provenance import made_by
-from jaxva.engine.saved_file import FILE
+from jaxva.incremental.saved_file import FILE
 from jaxva.report.files import write_results
 from jaxva.report.findings import Findings
 from jaxva.report.folder import report_for
 from jaxva.report.ownership import sole_writer, superseded
+from jaxva.report.payoffs import payoff_doubts
+from jaxva.resolve.notes import notes_on, warnings_on
 
 Arguments, Returned = ParamSpec("Arguments"), TypeVar("Returned")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxva.engine.saved import SavedRun
+from jaxva.incremental.saved import SavedRun
 from jaxva.report.plots import plot_exposure, tables_as_html
 
 

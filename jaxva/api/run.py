@@ -7,21 +7,21 @@ import jax
 
 from jaxva.api.publish import describe, holds_its_folder, planned, warn, write_work
 from jaxva.api.result import Result
-from jaxva.book.errors import BookError
 from jaxva.book.load import Book, with_simulation
+from jaxva.core.errors import BookError
 from jaxva.engine.checkpoint import Checkpoint
-from jaxva.engine.driver import Progress
-from jaxva.engine.notes import notes_on
-from jaxva.engine.payoff_check import payoff_doubts
-from jaxva.engine.saved import simulate_and_save
-from jaxva.engine.saved_file import saving
+from jaxva.engine.simulation import Progress
+from jaxva.incremental.saved import simulate_and_save
+from jaxva.incremental.saved_file import saving
 from jaxva.report.accounts import accounts_findings
 from jaxva.report.calibration import calibration_findings
 from jaxva.report.capital import capital_findings
 from jaxva.report.findings import Findings
 from jaxva.report.margin import margin_findings
+from jaxva.report.payoffs import payoff_doubts
 from jaxva.report.tables import run_tables
 from jaxva.report.views import views_findings
+from jaxva.resolve.notes import notes_on
 
 
 @holds_its_folder

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxva.adjust.sa_ccr import option_delta, parts_today
+from jaxva.adjust.capital.positions import Constants, lay_out_hedging, margined_factor, supervisory
+from jaxva.adjust.capital.sa_ccr import option_delta, parts_today
 from jaxva.book.descriptions import read_descriptions
-from jaxva.book.errors import Faults
+from jaxva.book.io.section import Section
+from jaxva.book.io.table import Source
 from jaxva.book.rules import CLASSES, Rules, published, read_rules
-from jaxva.book.section import Section
-from jaxva.book.table import Source
-from jaxva.engine.compiler import compiled
-from jaxva.products.positions import Constants, lay_out_hedging, margined_factor, supervisory
+from jaxva.core.compiler import compiled
+from jaxva.core.errors import Faults
 
 
 def sa_ccr(

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
-from jaxva.book.errors import BookError
 from jaxva.book.load import Book, with_simulation
-from jaxva.engine.driver import Progress
+from jaxva.core.errors import BookError
+from jaxva.engine.simulation import Progress
 from jaxva.greeks.gamma import curvature
 from jaxva.greeks.gradient import Backward, part_of
 from jaxva.greeks.quotes import Names

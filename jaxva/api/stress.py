@@ -9,18 +9,18 @@ import numpy as np
 from jaxva.api.publish import holds_its_folder, listed, planned, publish
 from jaxva.api.result import Result
 from jaxva.book.covariance import read_covariance
-from jaxva.book.errors import BookError
+from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
 from jaxva.book.scenarios import read_scenarios
-from jaxva.book.table import Source
-from jaxva.engine.driver import Progress
+from jaxva.core.errors import BookError
+from jaxva.engine.simulation import Progress
 from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.greeks.quotes import BENEFITS
-from jaxva.greeks.smallest_move import smallest_move
-from jaxva.greeks.stress import revalued, scenario_values
-from jaxva.greeks.worst_paths import worst_paths
 from jaxva.report.changes import move_tables, stress_table, worst_tables
 from jaxva.report.findings import Findings
+from jaxva.scenarios.revaluation import revalued, scenario_values
+from jaxva.scenarios.smallest_move import smallest_move
+from jaxva.scenarios.worst_paths import worst_paths
 
 METRICS = ("ucva", "fva")
 _ASSUMED = "No covariance was given, so a move is measured against round ten-day moves of the quotes."

@@ -10,19 +10,19 @@ import pandas as pd
 
 from jaxva.api.publish import describe_book, holds_its_folder, listed, warn, write_work
 from jaxva.api.result import Result
-from jaxva.book.changes import Changes, read_changes
 from jaxva.book.doubts import doubts_on_rows
-from jaxva.book.errors import BookError, BookWarning
-from jaxva.book.table import Source
-from jaxva.engine.driver import Progress
-from jaxva.engine.jumps import jumping_names
-from jaxva.engine.saved import OtherPaths, SavedRun
-from jaxva.engine.saved_file import read_saved
-from jaxva.greeks.what_if import Trial, in_groups
-from jaxva.greeks.what_if_cases import make_cases
-from jaxva.greeks.what_if_rates import break_even, candidate_annuities
-from jaxva.products.credit import credit_curves
+from jaxva.book.io.table import Source
+from jaxva.core.errors import BookError, BookWarning
+from jaxva.engine.simulation import Progress
+from jaxva.incremental.cases import make_cases
+from jaxva.incremental.changes import Changes, read_changes
+from jaxva.incremental.rates import break_even, candidate_annuities
+from jaxva.incremental.saved import OtherPaths, SavedRun
+from jaxva.incremental.saved_file import read_saved
+from jaxva.incremental.trial import Trial, in_groups
+from jaxva.market.credit_layout import credit_curves
 from jaxva.report.what_if import what_if_tables
+from jaxva.resolve.jumps import jumping_names
 
 _LOST = "A Payoff's function cannot be saved. Run the book in Python, and give what_if the result itself."
 _POOLED_CAPITAL = "kva_market depends on every trade of a funding set, and is left out. Two full runs give its change."

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import Faults
+from jaxva.book.io.table import Schema, not_a_decimal, read_table
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, not_a_decimal, read_table
+from jaxva.core.errors import Faults
 
 RATES = ("rate", "ois", "cds")
 BONDS = Schema(

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from jaxva.book.errors import suggest
+from jaxva.book.io.section import Section
 from jaxva.book.ratings import GRADES, parse_rating
 from jaxva.book.rules import Rules, published, read_rules
-from jaxva.book.section import Section
+from jaxva.core.errors import suggest
 
 INDEX = "index"
 # The sectors of MAR50.16, each with the other words that name it.

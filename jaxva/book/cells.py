@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxva.book.indices import CALENDARS, DAY_COUNTS, parse_calendar, parse_day_count
+from jaxva.book.io.sheet import plain_name
+from jaxva.book.io.spelling import AMOUNT_UNITS, PLAIN_NUMBER, RATE_UNITS, Spelling
 from jaxva.book.ratings import GRADES, parse_rating, parse_trigger
 from jaxva.book.settings import FIRST_DATE, LAST_DATE
-from jaxva.book.sheet import plain_name
-from jaxva.book.spelling import AMOUNT_UNITS, PLAIN_NUMBER, RATE_UNITS, Spelling
-from jaxva.book.tenors import Tenor, parse_tenor
+from jaxva.core.tenors import Tenor, parse_tenor
 
 
 @dataclass(frozen=True)

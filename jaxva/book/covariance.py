@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import BookError, Faults
+from jaxva.book.io.table import Schema, Source, read_table
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, read_table
+from jaxva.core.errors import BookError, Faults
 
 COVARIANCE = Schema(
     "covariance",

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import Faults, suggest
+from jaxva.book.io.table import Schema, Source, is_blank, read_table
 from jaxva.book.rules import CLASSES, published
 from jaxva.book.settings import read_settings
-from jaxva.book.table import Schema, Source, is_blank, read_table
+from jaxva.core.errors import Faults, suggest
 
 # The reader wants a book's settings, of which only the defaults for files matter here.
 _NO_BOOK = {"valuation_date": "2000-01-01", "base_currency": "USD", "bank": {"name": "BANK"}}

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from jaxva.book.errors import Faults, place
+from jaxva.book.io.table import HIGH_RATE, is_blank, unit_written
 from jaxva.book.load import Book
 from jaxva.book.netting import is_collateralised
 from jaxva.book.quotes import CREDIT_KINDS, CURVE_KINDS, RATE_KINDS, SPREAD_KINDS
-from jaxva.book.table import HIGH_RATE, is_blank, unit_written
-from jaxva.book.tenors import DAYS_A_YEAR, as_dates, days_from
+from jaxva.core.errors import Faults, place
+from jaxva.core.tenors import DAYS_A_YEAR, as_dates, days_from
 
 SHORT_END = 31  # days
 _RATE_COLUMNS = ("rate", "rate2", "spread", "spread2")

@@ -7,11 +7,11 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxva.book.errors import BookError, Faults
-from jaxva.book.limits import MAX_NESTING, MAX_SETTINGS_BYTES
-from jaxva.book.sheet import plain_name
-from jaxva.book.text import decode, read_bytes
-from jaxva.book.workbook import sheet_names
+from jaxva.book.io.limits import MAX_NESTING, MAX_SETTINGS_BYTES
+from jaxva.book.io.sheet import plain_name
+from jaxva.book.io.text import decode, read_bytes
+from jaxva.book.io.workbook import sheet_names
+from jaxva.core.errors import BookError, Faults
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xls", *_WORKBOOKS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxva.book.errors import BookError
-from jaxva.book.tenors import Dates, Tenor, parse_tenor, resolve
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import Dates, Tenor, parse_tenor, resolve
 
 MAX_DATES = 12_000
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import BookError, Faults, suggest
+from jaxva.book.io.table import UNIT_WRITTEN, Schema, Source, is_blank, read_table
 from jaxva.book.load import Book
 from jaxva.book.netting import read_netting_sets
 from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.book.settings import LAST_DATE
-from jaxva.book.table import UNIT_WRITTEN, Schema, Source, is_blank, read_table
-from jaxva.book.tenors import resolve
 from jaxva.book.trade_types import TYPES
 from jaxva.book.trades import TRADES, read_trades
+from jaxva.core.errors import BookError, Faults, suggest
+from jaxva.core.tenors import resolve
 
 CDS = "cds"
 _CLEARED = "(cleared hedges)"  # the netting set of the candidates

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxva.book.errors import BookError
-from jaxva.book.limits import MAX_FILE_BYTES
-from jaxva.book.sheet import Sheet, read_sheet
-from jaxva.book.tenors import Tenor, parse_tenor
-from jaxva.book.text import read_bytes
+from jaxva.book.io.limits import MAX_FILE_BYTES
+from jaxva.book.io.sheet import Sheet, read_sheet
+from jaxva.book.io.text import read_bytes
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import Tenor, parse_tenor
 
 DATE_ORDERS = ("dmy", "mdy")
 _MISSING = ("", "nd", "na", "n/a", "#n/a", "nan", "null", "nc", ".", "-")

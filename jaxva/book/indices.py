@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
-from jaxva.book.errors import suggest
-from jaxva.book.section import Section
-from jaxva.book.tenors import Tenor, parse_tenor
+from jaxva.book.io.section import Section
+from jaxva.core.errors import suggest
+from jaxva.core.tenors import Tenor, parse_tenor
 
 CALENDARS = (
     "US SOFR", "US Government Bond", "New York", "TARGET", "London", "Tokyo", "Zurich", "Toronto", "Sydney",

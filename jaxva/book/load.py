@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from jaxva.book.errors import Faults
 from jaxva.book.folder import check_nesting, open_folder
+from jaxva.book.io.table import UNIT_WRITTEN, Source
 from jaxva.book.netting import read_netting_sets
 from jaxva.book.payoffs import PAYOFF, join_payoffs
 from jaxva.book.quotes import FIXINGS, read_fixings, read_market
 from jaxva.book.settings import Settings, read_settings
-from jaxva.book.table import UNIT_WRITTEN, Source
-from jaxva.book.tenors import parse_tenor
 from jaxva.book.trades import agreement_of, read_trades
+from jaxva.core.errors import Faults
+from jaxva.core.tenors import parse_tenor
 
 TABLES = ("market", "trades", "netting_sets", "fixings")
 _TENORS = ("tenor", "term", "frequency", "frequency2", "call_frequency")

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxva.book.history import DATE_ORDERS, History, read_history
-from jaxva.book.section import Section
-from jaxva.book.tenors import Tenor, parse_tenor
+from jaxva.book.io.section import Section
+from jaxva.core.tenors import Tenor, parse_tenor
 
 SHOCKS = ("relative", "absolute")
 

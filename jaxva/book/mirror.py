@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from jaxva.book.errors import BookError, suggest
 from jaxva.book.load import Book
 from jaxva.book.ratings import UNRATED
 from jaxva.book.settings import Settings, read_settings
+from jaxva.core.errors import BookError, suggest
 
 OPPOSITE = {"pay": "receive", "receive": "pay", "buy": "sell", "sell": "buy"}
 _PAIRED = ("threshold", "independent_amount", "trigger")  # each has a column for the bank and one for the counterparty

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxva.book.section import Section, is_number
-from jaxva.book.tenors import resolve
+from jaxva.book.io.section import Section, is_number
+from jaxva.core.tenors import resolve
 
 MAX_FACTORS = 5
 MAX_VOLATILITY = 5.0

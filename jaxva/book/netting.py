@@ -3,11 +3,11 @@
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import Faults
+from jaxva.book.io.table import Schema, Source, is_blank, not_a_decimal, read_table, recased
 from jaxva.book.quotes import unknown_index
 from jaxva.book.ratings import UNRATED
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, is_blank, not_a_decimal, read_table, recased
+from jaxva.core.errors import Faults
 
 WHOLE_BOOK = "MAIN"
 NETTING_SETS = Schema(

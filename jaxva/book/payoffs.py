@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxva.book.errors import BookError, Faults
 from jaxva.book.script import Path, Script, trace
 from jaxva.book.settings import Settings
+from jaxva.core.errors import BookError, Faults
 
 PAYOFF = "payoff"  # their `type` among the trades
 _PATHS = range(4096, 2**20 + 1)

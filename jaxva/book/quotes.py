@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import Faults, suggest
-from jaxva.book.settings import LAST_DATE, Settings
-from jaxva.book.table import (
+from jaxva.book.io.table import (
     HIGHEST_RATE,
     UNIT_WRITTEN,
     Schema,
@@ -18,7 +16,9 @@ from jaxva.book.table import (
     recased,
     unit_written,
 )
-from jaxva.book.tenors import parse_tenor, plain_tenor, resolve
+from jaxva.book.settings import LAST_DATE, Settings
+from jaxva.core.errors import Faults, suggest
+from jaxva.core.tenors import parse_tenor, plain_tenor, resolve
 
 PAR_KINDS = ("deposit", "ois", "swap")
 CURVE_KINDS = ("zero", "discount", *PAR_KINDS)

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import Faults
+from jaxva.book.io.table import Schema, Source, read_table
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, read_table
+from jaxva.core.errors import Faults
 
 SCENARIOS = Schema(
     "scenarios",

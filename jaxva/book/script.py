@@ -11,8 +11,8 @@ import numpy as np
 from jax.extend.core import jaxpr_as_fun
 from jaxtyping import Array, Float, Int
 
-from jaxva.book.errors import BookError
-from jaxva.book.tenors import days_from, parse_tenor, resolve
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import days_from, parse_tenor, resolve
 
 _FARTHEST = 100 * 366  # days
 

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from jaxva.book.capital import read_capital
-from jaxva.book.errors import Faults, suggest
-from jaxva.book.files import Files, read_files
 from jaxva.book.grid import Grid, parse_grid
 from jaxva.book.indices import BUILT_IN, Index, default_discounting, plain_index, read_index
+from jaxva.book.io.files import Files, read_files
+from jaxva.book.io.section import Section
 from jaxva.book.margin import read_margin
 from jaxva.book.models import ModelInput, read_correlations, read_model
 from jaxva.book.ratings import GRADES, INTENSITIES, UNRATED, parse_rating
-from jaxva.book.section import Section
 from jaxva.book.views import read_views
+from jaxva.core.errors import Faults, suggest
 
 MIN_PATHS, MAX_PATHS = 64, 2**26
 FIRST_DATE, LAST_DATE = date(1950, 1, 1), date(2190, 12, 31)  # inside the years that the calendars cover

@@ -8,10 +8,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxva.book import cells
-from jaxva.book.errors import BookError, Faults
+from jaxva.book.io.table import Schema, Source, read_table
 from jaxva.book.settings import Settings
-from jaxva.book.table import Schema, Source, read_table
-from jaxva.book.tenors import DAYS_A_YEAR, days_from, resolve
+from jaxva.core.errors import BookError, Faults
+from jaxva.core.tenors import DAYS_A_YEAR, days_from, resolve
 
 PARALLEL, UNNAMED = "parallel", "custom"
 SHAPES = Schema("shapes", {"shape": cells.TEXT, "tenor": cells.CODE, "value": cells.AMOUNT}, ("tenor", "value"))

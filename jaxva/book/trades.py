@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.errors import Faults, suggest
+from jaxva.book.io.table import HIGHEST_RATE, Schema, Source, is_blank, not_a_decimal, read_table, recased, unit_written
 from jaxva.book.quotes import unknown_index
 from jaxva.book.settings import Settings
-from jaxva.book.table import HIGHEST_RATE, Schema, Source, is_blank, not_a_decimal, read_table, recased, unit_written
 from jaxva.book.trade_types import FEE, PAYMENTS, TERMS, TYPES
+from jaxva.core.errors import Faults, suggest
 
 MAX_LOOKBACK = 30  # business days, for a lockout too
 TRADES = Schema(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaxva.book.section import Section, is_number
+from jaxva.book.io.section import Section, is_number
 
 _WIDEST_SPREAD = 0.2
 

@@ -12,9 +12,9 @@ from functools import partial
 
 import typer
 
-from jaxva.book.errors import BookError, BookWarning
 from jaxva.cli import commands
 from jaxva.cli.cache import healed, keep_compiled_code
+from jaxva.core.errors import BookError, BookWarning
 
 _ALLOCATOR = {"M_TRIM_THRESHOLD": (-1, 2**31 - 1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 

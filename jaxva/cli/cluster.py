@@ -8,7 +8,7 @@ import time
 
 import jax
 
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 
 _PATIENCE = 3600  # seconds for all processes to start
 _POLL = 0.05  # seconds

@@ -9,18 +9,18 @@ from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank, bank_on
 from jaxva.adjust.credit import credit_adjustments
+from jaxva.adjust.csa.calls import Covered
 from jaxva.adjust.funding import pool, pooled_funding, standalone_funding
+from jaxva.adjust.protocol import Moment
 from jaxva.adjust.sums import positive, spread, total
-from jaxva.engine.calls import Covered
-from jaxva.engine.overlay import Moment
 from jaxva.engine.prepare import Prepared
-from jaxva.products.agreements import Structure
+from jaxva.resolve.agreements import Structure
 from jaxva.simulate.devaluation import Devaluation, default_days, no_defaults
 from jaxva.simulate.intensity import Intensity, Survival, default_thresholds, survival_steps
 from jaxva.simulate.paths import Paths, mix, simulate
 from jaxva.simulate.sobol import Stream
-from jaxva.value.holdings import exercise_on
-from jaxva.value.part import Scene
+from jaxva.value.priced import exercise_on
+from jaxva.value.valuer import Scene
 
 Named = dict[str, Array]
 _WITHOUT_DEFAULT = ("udva", "fca", "fba", "sfva", "lva", "lva_asset", "lva_liability", "colva", "recursive_fva")

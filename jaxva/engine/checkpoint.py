@@ -7,11 +7,11 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from jaxva.book.errors import BookError
 from jaxva.book.load import fingerprints
+from jaxva.core.errors import BookError
+from jaxva.core.provenance import code_digest
 from jaxva.engine.batch import Batch, from_bytes, to_bytes
 from jaxva.engine.plan import Plan
-from jaxva.engine.provenance import code_digest
 
 FOLDER = ".unfinished"
 

@@ -6,23 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, UInt32
 
+from jaxva.adjust.capital.adjustment import lay_out_capital
+from jaxva.adjust.margin.adjustment import lay_out_margin
+from jaxva.adjust.protocol import OverlayLayout
+from jaxva.adjust.views.adjustment import lay_out_views
 from jaxva.book.load import Book
-from jaxva.engine.capital import lay_out_capital
-from jaxva.engine.jumps import JumpLayout
-from jaxva.engine.margin import lay_out_margin
-from jaxva.engine.overlay import OverlayLayout
-from jaxva.engine.resolved import Resolved, resolve
+from jaxva.core.arrays import NONE
 from jaxva.engine.sampling import Sampling, choose_sampling
-from jaxva.engine.today import MarketLayout
-from jaxva.engine.views import lay_out_views
-from jaxva.products.agreements import InterestLayout, Structure, TermsLayout
-from jaxva.products.arrays import NONE
-from jaxva.products.drivers import name_keys
-from jaxva.products.timeline import Calls
+from jaxva.resolve.agreements import InterestLayout, Structure, TermsLayout
+from jaxva.resolve.jumps import JumpLayout
+from jaxva.resolve.resolved import Resolved, resolve
+from jaxva.resolve.today import MarketLayout
+from jaxva.simulate.drivers import name_keys
 from jaxva.simulate.sobol import Bridge, build_bridge
-from jaxva.value.holdings import HoldingsLayout, lay_out_holdings
+from jaxva.simulate.timeline import Calls
 from jaxva.value.jumping import JumpOptions, JumpRows
-from jaxva.value.panel import PanelLayout, lay_out_panel
+from jaxva.value.portfolio import PanelLayout, lay_out_panel
+from jaxva.value.priced import HoldingsLayout, lay_out_holdings
 
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
 

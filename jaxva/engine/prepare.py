@@ -8,20 +8,20 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.bank import Spreads, build_spreads
+from jaxva.adjust.csa.calls import Cohort, build_cohort, valuer_of
+from jaxva.adjust.protocol import Overlay, Shared
 from jaxva.adjust.sums import steps_of, trapezoid
-from jaxva.engine.calls import Cohort, build_cohort, valuer_of
-from jaxva.engine.overlay import Overlay, Shared
+from jaxva.core.numerics import pick, years
 from jaxva.engine.plan import Layout
-from jaxva.engine.today import Today
-from jaxva.market.numerics import pick, years
-from jaxva.products.agreements import Structure
+from jaxva.resolve.agreements import Structure
+from jaxva.resolve.today import Today
 from jaxva.simulate.intensity import Intensity, Noise, build_noise
 from jaxva.simulate.model import covariance
 from jaxva.simulate.paths import Dynamics, build_dynamics
 from jaxva.simulate.sobol import Bridge
-from jaxva.value.holdings import build_holdings
-from jaxva.value.panel import in_precision
-from jaxva.value.part import Part
+from jaxva.value.portfolio import in_precision
+from jaxva.value.priced import build_holdings
+from jaxva.value.valuer import Part
 
 
 class Jumps(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from jax._src import distributed
 from jax.experimental import multihost_utils
 
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 from jaxva.engine.batch import Batch, from_bytes, to_bytes
 
 _PATIENCE = 24 * 3600 * 1000  # milliseconds. A process that dies ends the wait at once

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from jaxva.engine.levels import Level
+from jaxva.resolve.levels import Level
 
 
 class Quantiles:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxva.book.errors import BookError
 from jaxva.book.settings import Simulation
-from jaxva.value.direct import CHUNK, DirectLayout
-from jaxva.value.panel import PanelLayout
-from jaxva.value.splined import SPLINES
+from jaxva.core.errors import BookError
+from jaxva.value.european.splined import SPLINES
+from jaxva.value.linear.direct import CHUNK, DirectLayout
+from jaxva.value.portfolio import PanelLayout
 
 MAX_BATCHES = 32
 _LARGEST_BLOCK, _SMALLEST_BLOCK = 512, 128

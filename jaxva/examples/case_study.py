@@ -10,7 +10,7 @@ import pandas as pd
 import tomli_w
 
 from jaxva.book.indices import default_discounting
-from jaxva.book.tenors import add_months
+from jaxva.core.tenors import add_months
 
 TODAY = np.datetime64("2026-06-15")
 GRID = "1M to 1Y, 3M to 210M, 6M"  # 100 dates over 28 years

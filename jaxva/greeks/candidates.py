@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int
 
-from jaxva.book.errors import Faults
 from jaxva.book.hedges import CDS, Candidates
-from jaxva.engine.compiler import compiled
+from jaxva.core.compiler import compiled
+from jaxva.core.errors import Faults
 from jaxva.engine.plan import Layout, Plan, make_plan
 from jaxva.engine.prepare import prepare
-from jaxva.engine.today import Today, build_today
 from jaxva.market.credit import cds_legs
-from jaxva.products.credit import Contracts, cds_contracts, cds_maturity
-from jaxva.products.inputs import LABELS
+from jaxva.market.credit_layout import Contracts, cds_contracts, cds_maturity
+from jaxva.market.inputs import LABELS
 from jaxva.products.linear import direction
+from jaxva.resolve.today import Today, build_today
 
 _AT_ONCE = 32  # backward passes, each of which holds a copy of the daily curves
 

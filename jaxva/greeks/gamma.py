@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxva.engine.driver import Progress
 from jaxva.engine.plan import Plan
+from jaxva.engine.simulation import Progress
 from jaxva.greeks.gradient import Backward, Objective, part_of
 from jaxva.greeks.quotes import bumps
 

@@ -16,16 +16,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.book.errors import BookError, some_of, suggest
-from jaxva.engine.compiler import compiled
-from jaxva.engine.driver import Progress, numbered_block
-from jaxva.engine.levels import mean_and_error
+from jaxva.core.compiler import compiled
+from jaxva.core.errors import BookError, some_of, suggest
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
+from jaxva.engine.runner import Workers
 from jaxva.engine.sampling import split
-from jaxva.engine.today import build_today
-from jaxva.engine.workers import Workers
+from jaxva.engine.simulation import Progress, numbered_block
 from jaxva.greeks.quotes import full_names
+from jaxva.resolve.levels import mean_and_error
+from jaxva.resolve.today import build_today
 from jaxva.simulate.sobol import sobol_points
 
 # A sum of metrics. Each has one weight, or one for each unit (for each funding set, if the metric is pooled).

@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxva.book.covariance import COVARIANCE
-from jaxva.book.errors import BookError, Faults
 from jaxva.book.quotes import CREDIT_KINDS, SPREAD_KINDS
-from jaxva.book.tenors import DAYS_A_YEAR
-from jaxva.engine.resolved import Resolved
+from jaxva.core.errors import BookError, Faults
+from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.greeks.quotes import FAMILIES, PRICES, VOLATILITIES, Names, families, full_names
+from jaxva.resolve.resolved import Resolved
 
 # Round assumptions for ten days, not estimates. Rates move by an amount, and the rest by a share of their level.
 _RATES, _CREDIT, _FX, _PRICE, _VOLATILITY = 0.0015, 0.08, 0.02, 0.04, 0.05

@@ -12,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.book.errors import BookError
-from jaxva.book.tenors import DAYS_A_YEAR
-from jaxva.engine.compiler import compiled
-from jaxva.engine.driver import Progress, numbered_block
+from jaxva.core.compiler import compiled
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.today import Today
-from jaxva.engine.workers import Workers
+from jaxva.engine.runner import Workers
+from jaxva.engine.simulation import Progress, numbered_block
+from jaxva.resolve.today import Today
 from jaxva.simulate.sobol import sobol_points
 
 METRICS = ("fva", "sfva", "fca", "fba", "dva")

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxva.adjust.perspectives import PERSPECTIVES
-from jaxva.book.errors import BookError, suggest
+from jaxva.adjust.views.perspectives import PERSPECTIVES
 from jaxva.book.netting import AMOUNTS
 from jaxva.book.quotes import CREDIT_KINDS, PAR_KINDS
-from jaxva.book.tenors import parse_tenor
-from jaxva.engine.resolved import Resolved
-from jaxva.products.inputs import LABELS
+from jaxva.core.errors import BookError, suggest
+from jaxva.core.tenors import parse_tenor
+from jaxva.market.inputs import LABELS
+from jaxva.resolve.resolved import Resolved
 
 BASIS_POINT, PER_CENT = 1e-4, 1e-2
 FAMILIES = {"rates": ("zero", *PAR_KINDS), "credit": CREDIT_KINDS}

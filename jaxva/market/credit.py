@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.market.numerics import pick, solve, years
-from jaxva.products.credit import Contracts, CreditLayout
-from jaxva.products.instruments import Pillars
+from jaxva.core.numerics import pick, solve, years
+from jaxva.market.credit_layout import Contracts, CreditLayout
+from jaxva.market.curve_layout import Pillars
 
 
 class Credit(eqx.Module):

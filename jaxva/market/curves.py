@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxva.market.numerics import pick, solve, years
+from jaxva.core.numerics import pick, solve, years
+from jaxva.market.curve_layout import CurveLayout, Pillars
 from jaxva.products.flows import Flows
-from jaxva.products.instruments import CurveLayout, Pillars
 
 
 class Curves(eqx.Module):

@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 from jaxtyping import Float
 
-from jaxva.book.tenors import Dates, days_from, month_end
+from jaxva.core.tenors import Dates, days_from, month_end
 
 _HOLIDAYS = {
     "US SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),

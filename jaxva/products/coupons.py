@@ -7,10 +7,10 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxva.book.cells import unpack_steps
-from jaxva.book.errors import Faults
 from jaxva.book.indices import Index
-from jaxva.book.limits import MAX_COUPONS, within
-from jaxva.book.tenors import Dates, Tenor, as_dates, parse_tenor
+from jaxva.book.io.limits import MAX_COUPONS, within
+from jaxva.core.errors import Faults
+from jaxva.core.tenors import Dates, Tenor, as_dates, parse_tenor
 from jaxva.products.calendars import adjust, advance, year_fraction
 from jaxva.products.schedule import most_periods, periods
 

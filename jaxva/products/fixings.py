@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxva.book.errors import BookError, Faults
 from jaxva.book.indices import Index
-from jaxva.book.tenors import Dates
+from jaxva.core.errors import BookError, Faults
+from jaxva.core.tenors import Dates
 from jaxva.products.calendars import adjust, advance, business_days
 
 

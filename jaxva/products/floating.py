@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxva.book.tenors import Dates
-from jaxva.products.arrays import take
+from jaxva.core.arrays import take
+from jaxva.core.tenors import Dates
 from jaxva.products.calendars import advance, year_fraction
 from jaxva.products.coupons import Coupons
 from jaxva.products.fixings import Fixings

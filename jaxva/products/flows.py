@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxva.products.arrays import NONE
+from jaxva.core.arrays import NONE
 
 BLACK, SWAPTION, BERMUDAN, SCRIPTED = range(4)  # the last is a user's payoff: one gate, with no flows
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxva.book.errors import Faults
 from jaxva.book.indices import Index
 from jaxva.book.load import Book
 from jaxva.book.trade_types import LEG_COLUMNS
-from jaxva.products.arrays import join, take
+from jaxva.core.arrays import join, take
+from jaxva.core.errors import Faults
 from jaxva.products.coupons import Coupons, check_size, make_coupons
 from jaxva.products.fixings import Fixings
 from jaxva.products.floating import Floating, Made, fixed

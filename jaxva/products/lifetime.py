@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from jaxva.book.tenors import as_dates
 from jaxva.book.trade_types import PAYMENTS
-from jaxva.products.arrays import join
+from jaxva.core.arrays import join
+from jaxva.core.tenors import as_dates
 from jaxva.products.flows import Flows, make_flows
 from jaxva.products.linear import direction, until_break
 from jaxva.products.universe import Universe

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book.load import Book
-from jaxva.book.tenors import as_dates
-from jaxva.products.arrays import join, take
+from jaxva.core.arrays import join, take
+from jaxva.core.tenors import as_dates
 from jaxva.products.fixings import exchange_rates
 from jaxva.products.flows import Flows, make_flows
 from jaxva.products.legs import leg_of, resolve_legs

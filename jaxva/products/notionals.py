@@ -5,7 +5,7 @@ import pandas as pd
 from jaxtyping import Bool
 
 from jaxva.book.load import Book
-from jaxva.products.arrays import NONE
+from jaxva.core.arrays import NONE
 from jaxva.products.calendars import advance
 from jaxva.products.coupons import Coupons
 from jaxva.products.fixings import exchange_rates

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jaxva.book.errors import Faults
 from jaxva.book.load import Book
-from jaxva.products.arrays import NONE, join, take
+from jaxva.core.arrays import NONE, join, take
+from jaxva.core.errors import Faults
 from jaxva.products.flows import BLACK, Flows, Gates, make_gates
 from jaxva.products.legs import leg_of, resolve_legs
 from jaxva.products.linear import delivery, direction, fx_exchange

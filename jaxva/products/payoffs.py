@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxva.book.errors import BookError, Faults, suggest
 from jaxva.book.load import Book
 from jaxva.book.payoffs import script_of
 from jaxva.book.script import Request, Script
-from jaxva.book.tenors import parse_tenor
-from jaxva.products.arrays import join, take
+from jaxva.core.arrays import join, take
+from jaxva.core.errors import BookError, Faults, suggest
+from jaxva.core.tenors import parse_tenor
 from jaxva.products.calendars import advance
 from jaxva.products.flows import NO_FLOWS, SCRIPTED, Flows, Gates, make_flows, make_gates
 from jaxva.products.legs import resolve_legs

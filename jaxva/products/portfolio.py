@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from jaxva.book.errors import Faults
 from jaxva.book.load import Book
 from jaxva.book.payoffs import PAYOFF
-from jaxva.products.arrays import NONE, join, take
+from jaxva.core.arrays import NONE, join, take
+from jaxva.core.errors import Faults
 from jaxva.products.flows import NO_GATES, Flows, Gates
 from jaxva.products.lifetime import live_trades, payments
 from jaxva.products.linear import LINEAR

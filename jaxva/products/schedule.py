@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxva.book.tenors import Dates, Tenor, month_end
-from jaxva.products.arrays import runs
+from jaxva.core.arrays import runs
+from jaxva.core.tenors import Dates, Tenor, month_end
 from jaxva.products.calendars import adjust, ends_its_month
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from jaxva.book.errors import Faults
 from jaxva.book.load import Book
-from jaxva.products.arrays import join, take
+from jaxva.core.arrays import join, take
+from jaxva.core.errors import Faults
 from jaxva.products.calendars import adjust
 from jaxva.products.flows import BERMUDAN, SWAPTION, Flows, Gates, make_gates
 from jaxva.products.legs import resolve_legs

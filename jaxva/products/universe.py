@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxva.book.errors import Faults, suggest
 from jaxva.book.load import Book
 from jaxva.book.quotes import CURVE_KINDS
-from jaxva.book.tenors import days_from
+from jaxva.core.errors import Faults, suggest
+from jaxva.core.tenors import days_from
 
 Route = tuple[tuple[str, int], ...]  # the pairs, each to the power ±1, whose product prices a currency in the base
 

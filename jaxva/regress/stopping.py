@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxva.market.numerics import ramp
+from jaxva.core.numerics import ramp
 from jaxva.regress.basis import roughness
 from jaxva.regress.least_squares import least_squares
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxva.adjust.accounts import Metrics, alternatives, rehypothecation_option, schemes, statement
-from jaxva.engine.driver import Outcome
-from jaxva.engine.levels import mean_and_error
 from jaxva.engine.plan import Plan
+from jaxva.engine.simulation import Outcome
 from jaxva.report.findings import Findings
 from jaxva.report.tables import stacked, swept
+from jaxva.resolve.levels import mean_and_error
 
 _HEADLINES = ["contra_asset", "contra_liability", "cet1_change", "fair_value_change"]
 

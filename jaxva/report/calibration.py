@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from jaxva.engine.driver import Outcome
+from jaxva.calibrate.residuals import residuals
 from jaxva.engine.plan import Plan
-from jaxva.engine.residuals import residuals
-from jaxva.engine.resolved import Resolved
-from jaxva.products.drivers import factor_label, model_targets, moving_drivers, piece_ends
-from jaxva.products.inputs import LABELS
+from jaxva.engine.simulation import Outcome
+from jaxva.market.inputs import LABELS
 from jaxva.report.findings import Findings
+from jaxva.resolve.resolved import Resolved
+from jaxva.simulate.drivers import factor_label, model_targets, moving_drivers, piece_ends
 
 
 def calibration_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:

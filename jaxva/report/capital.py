@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxva.adjust.cva_capital import ba_cva, discounted_maturity
-from jaxva.adjust.sa_ccr import parts_today
+from jaxva.adjust.capital.adjustment import RISK_WEIGHTED, CapitalLayout
+from jaxva.adjust.capital.ba_cva import ba_cva, discounted_maturity
+from jaxva.adjust.capital.exposure_at_default import cem_exposure, imm_exposure, jackknife_error, leave_one_out
+from jaxva.adjust.capital.market_risk import PROFILE, market_method
+from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, net_position, notionals, standing
+from jaxva.adjust.capital.obligors import counterparties_of, hedges_of
+from jaxva.adjust.capital.sa_ccr import parts_today
+from jaxva.adjust.capital.sa_cva import regulatory_sensitivities
+from jaxva.adjust.capital.sa_cva_charge import sa_cva_charges
+from jaxva.adjust.margin.historical_var import shocks_for
 from jaxva.book.capital import INDEX, Capital
-from jaxva.book.errors import some_of
-from jaxva.engine.capital import RISK_WEIGHTED, CapitalLayout
-from jaxva.engine.compiler import compiled
-from jaxva.engine.driver import Outcome
-from jaxva.engine.levels import levels_of, mean_and_error
-from jaxva.engine.market_risk import PROFILE, market_method
+from jaxva.core.compiler import compiled
+from jaxva.core.errors import some_of
 from jaxva.engine.plan import Plan
-from jaxva.engine.risk import shocks_for
-from jaxva.engine.standing import SetsLayout, cva_rate, net_position, notionals, standing
-from jaxva.engine.today import Today
-from jaxva.greeks.sa_cva import regulatory_sensitivities
-from jaxva.greeks.sa_cva_charge import sa_cva_charges
-from jaxva.products.obligors import counterparties_of, hedges_of
-from jaxva.report.exposure_at_default import cem_exposure, imm_exposure, jackknife_error, leave_one_out
+from jaxva.engine.simulation import Outcome
 from jaxva.report.findings import Findings
 from jaxva.report.tables import by_date, stacked, swept
+from jaxva.resolve.levels import levels_of, mean_and_error
+from jaxva.resolve.today import Today
 
 
 def capital_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:

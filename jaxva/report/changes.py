@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 from jaxva.engine.block import Tally
-from jaxva.engine.levels import levels_of, mean_and_error
 from jaxva.engine.plan import Plan
 from jaxva.greeks.quotes import full_names
-from jaxva.greeks.smallest_move import SmallestMove
-from jaxva.greeks.worst_paths import Ranked
 from jaxva.report.tables import metrics_at, swept
+from jaxva.resolve.levels import levels_of, mean_and_error
+from jaxva.scenarios.smallest_move import SmallestMove
+from jaxva.scenarios.worst_paths import Ranked
 
 _DRIVERS = 5  # netting sets named for each path
 

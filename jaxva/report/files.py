@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from jaxva.book.errors import BookError
 from jaxva.book.load import TABLES, Book
+from jaxva.core.errors import BookError
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxva.adjust.views.bonds import averages, lives
 from jaxva.book.bonds import read_bonds
-from jaxva.engine.resolved import Resolved
-from jaxva.products.bonds import averages, lives
+from jaxva.resolve.resolved import Resolved
 
 
 def internal_rates(path: Path, resolved: Resolved) -> pd.DataFrame:

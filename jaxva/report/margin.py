@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxva.engine.compiler import compiled
-from jaxva.engine.driver import Outcome
-from jaxva.engine.margin import margined
+from jaxva.adjust.margin.adjustment import margined
+from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk, shocks_for
+from jaxva.core.compiler import compiled
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import share
-from jaxva.engine.risk import RiskLayout, lay_out_risk, shocks_for
-from jaxva.engine.today import Today
+from jaxva.engine.simulation import Outcome
 from jaxva.report.findings import Findings
+from jaxva.resolve.today import Today
 from jaxva.simulate.paths import simulate
 from jaxva.simulate.sobol import sobol_points, stream
-from jaxva.value.holdings import exercise_on
-from jaxva.value.panel import in_precision
-from jaxva.value.part import Scene
+from jaxva.value.portfolio import in_precision
+from jaxva.value.priced import exercise_on
+from jaxva.value.valuer import Scene
 
 _DATES, _PATHS = 8, (4, 32)
 _WORK = 1e8  # bonds priced for the check, which sets its paths within those bounds

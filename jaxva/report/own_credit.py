@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book.shapes import PARALLEL
-from jaxva.book.tenors import DAYS_A_YEAR
+from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.engine.plan import Plan
 from jaxva.greeks.own_credit import METRICS, Gateaux
 from jaxva.greeks.quotes import BENEFITS

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 from jaxva.report.files import check_folder
 
 LOCK, SUPERSEDED = ".jaxva.lock", "superseded"

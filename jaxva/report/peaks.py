@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxva.engine.driver import Outcome
-from jaxva.engine.levels import Level, mean_and_error
-from jaxva.engine.resolved import Resolved
+from jaxva.engine.simulation import Outcome
+from jaxva.resolve.levels import Level, mean_and_error
+from jaxva.resolve.resolved import Resolved
 
 
 def peak_so_far(ee: Float[np.ndarray, "date set"]) -> Int[np.ndarray, "date set"]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxva.book.errors import BookError, suggest
+from jaxva.core.errors import BookError, suggest
 from jaxva.report.words import readable
 
 _ROWS = 16

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxva.engine.levels import Level, mean_and_error
-from jaxva.engine.resolved import Resolved
 from jaxva.report.tables import by_date
+from jaxva.resolve.levels import Level, mean_and_error
+from jaxva.resolve.resolved import Resolved
 
 
 def funding_positions(

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jaxva.book.errors import BookError, suggest
-from jaxva.engine.levels import LEVELS, levels_of, mean_and_error
+from jaxva.core.errors import BookError, suggest
 from jaxva.engine.plan import Plan
 from jaxva.greeks.gradient import Gradient, Objective
 from jaxva.greeks.quotes import desk_units, full_names
-from jaxva.products.inputs import LABELS
+from jaxva.market.inputs import LABELS
 from jaxva.report.tables import swept
+from jaxva.resolve.levels import LEVELS, levels_of, mean_and_error
 
 _SHOWN = 5  # of each metric's risks in each unit
 _ROUNDING = 1e-12  # a standard error below this share of its figure is that of a figure that no path changes

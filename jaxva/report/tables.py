@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxva.engine.block import Tally
-from jaxva.engine.driver import Outcome
-from jaxva.engine.levels import Level, levels_of, mean_and_error
 from jaxva.engine.plan import Plan
+from jaxva.engine.simulation import Outcome
+from jaxva.resolve.levels import Level, levels_of, mean_and_error
 
 _FIRST = ("ucva", "ftdcva", "cva_cl", "dva", "udva", "fca", "fba", "sfva", "fva", "fda", "epe", "ene", "ee", "pfe")
 _DUST = 1e-12  # less than this is the trace that margin calls leave for the derivatives' sake

@@ -7,18 +7,18 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxva.adjust.views.financing import expected_invariance, expected_views, lay_out_financing
+from jaxva.core.compiler import compiled
 from jaxva.engine.block import Tally
-from jaxva.engine.compiler import compiled
-from jaxva.engine.driver import Outcome
-from jaxva.engine.financing import expected_invariance, expected_views, lay_out_financing
-from jaxva.engine.levels import Level, levels_of
 from jaxva.engine.plan import Plan
+from jaxva.engine.simulation import Outcome
 from jaxva.products.annuity import annuities
 from jaxva.report.findings import Findings
 from jaxva.report.internal_rates import internal_rates
 from jaxva.report.peaks import peak_pfe, peak_so_far, time_average
 from jaxva.report.positions import funding_positions
 from jaxva.report.tables import by_date, stacked, xva_table
+from jaxva.resolve.levels import Level, levels_of
 
 _ROW = ["level", "name"]
 _NOT_ADJUSTMENTS = ("eepe", "peak_pfe", "annuity")

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, UInt32
 
-from jaxva.market.numerics import decay_ratio
+from jaxva.core.numerics import decay_ratio
 from jaxva.simulate.sobol import Stream
 
 _NEWTON_STEPS = 10

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.market.numerics import decay_ratio, pick, years
-from jaxva.products.drivers import ModelLayout
+from jaxva.core.numerics import decay_ratio, pick, years
+from jaxva.simulate.drivers import ModelLayout
 
 _SHRINK = 1e-10  # keeps a singular correlation matrix, and the derivatives of its root, finite
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.market.numerics import decay_ratio, years
+from jaxva.core.numerics import decay_ratio, years
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.sobol import Bridge, Stream, bridged_normals
 

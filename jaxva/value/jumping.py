@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PyTree
 
-from jaxva.products.arrays import take
+from jaxva.core.arrays import take
 from jaxva.simulate.model import Covariance, Model
-from jaxva.value.black import Black, black_value, variance_left
-from jaxva.value.holdings import Holdings
-from jaxva.value.panel import Panel
-from jaxva.value.part import Bound, Part, Scene
+from jaxva.value.european.black import Black, black_value, variance_left
+from jaxva.value.portfolio import Panel
+from jaxva.value.priced import Holdings
+from jaxva.value.valuer import Bound, Part, Scene
 
 ALWAYS = 2**30  # the fixing day of a row that is never converted
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxva.book.errors import BookError
+from jaxva.core.errors import BookError
 from jaxva.simulate.model import Model
 
 TOLERANCE = 1e-6

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jaxva.book.section import Section, is_number
+from jaxva.book.io.section import Section, is_number
 
 Rules = Mapping[str, Any]
 CLASSES = ("interest_rate", "fx", "credit", "equity", "commodity")  # of assets, in SA-CCR

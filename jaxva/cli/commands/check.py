@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 from jaxva.api.check import check
-from jaxva.book.errors import BookError
 from jaxva.cli.display import show_lines
 from jaxva.cli.options import BookPath
+from jaxva.core.errors import BookError
 
 
 def command(

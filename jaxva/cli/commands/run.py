@@ -4,11 +4,11 @@ import jax
 import typer
 
 from jaxva.api.run import run
-from jaxva.book.errors import BookError
 from jaxva.book.load import with_simulation
 from jaxva.cli import cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
+from jaxva.core.errors import BookError
 from jaxva.report.ownership import sole_writer
 
 

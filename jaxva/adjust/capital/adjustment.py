@@ -1,0 +1,181 @@
+"""The capital overlay: SA-CCR's exposure on each path and date, the capital that it calls for, and its cost.
+
+    kva = cost · ∫ E[D Qc QB K] dt,    K = ratio · EAD · (default weight + 12.5 · cva_share · 0.65 · SCVA / EAD)
+
+after Green, Kenyon and Dennis (2014). The trades are summed into weights by date, netting set and asset before any
+path is drawn, so the work on a path does not grow with their number.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.adjust.bank import Bank
+from jaxva.adjust.capital.market_risk import MarketRisk, lay_out_market_risk, pooled
+from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, lay_out_sets, net_position, standing
+from jaxva.adjust.capital.obligors import check_names
+from jaxva.adjust.capital.positions import Cells, Constants
+from jaxva.adjust.capital.sa_ccr import cell_add_ons, exposure_at_default, hedging_add_ons
+from jaxva.adjust.protocol import Moment, OverlayLayout, Reading, Shared
+from jaxva.adjust.sums import expect, trapezoid
+from jaxva.core.arrays import take
+from jaxva.core.numerics import years
+from jaxva.resolve.resolved import Resolved
+from jaxva.value.valuer import Scene
+
+RISK_WEIGHTED = 12.5  # assets for each unit of a capital requirement, MAR50.1
+
+
+class Mixed(NamedTuple):
+    """The hedging sets that hold several assets, whose add-ons are not linear in one price. `cell` picks theirs."""
+
+    cell: Int[np.ndarray, " cell"]
+    cells: Cells
+    owner: Int[np.ndarray, " hedging"]
+
+
+class Dated(NamedTuple):
+    """Add-ons at today's prices, as margined and as if unmargined. `charge` is the capital per unit of exposure."""
+
+    linear: Float[Array, "date 2 set asset"]
+    mixed: Float[Array, "date cell 2"]
+    charge: Float[Array, "date set"]
+    cost: Float[Array, " date"]
+    day: Int[Array, " date"]
+
+
+class Projection(eqx.Module):
+    """`opening` is the balance held today, before the day's call."""
+
+    dated: Dated
+    step: Int[Array, " date"]
+    log_discount: Float[Array, "date asset"]
+    mixed: Mixed
+    opening: Float[Array, "set 1"]
+    haircut: Float[Array, "set 1"]
+    cushion: Float[Array, "set 1"]
+    constants: Constants
+    margined: bool
+    market: MarketRisk | None
+
+    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+        growth = jnp.exp(scene.paths.spot[self.step] + self.log_discount[..., None])
+        dated, measure = self.market.risk.bind(scene) if self.market else (None, None)
+
+        def read(given: Any, moment: Moment) -> Reading:
+            now, growth, own = given
+            reading = self._read(now, growth, moment)
+            more = self.market.read(measure(own), now.cost, moment) if self.market and measure else {}
+            return reading._replace(profiles=reading.profiles | more)
+
+        return (self.dated, growth, dated), read
+
+    def finish(self, tally: Any, scene: Scene, bank: Bank) -> Any:
+        return pooled(tally) if self.market else tally
+
+    def _add_on(self, now: Dated, growth: Float[Array, "asset path"], way: int) -> Float[Array, "set #path"]:
+        """`growth` is each price over today's, which for the base currency alone is 1."""
+        add_on, mixed = now.linear[way] if len(growth) == 1 else now.linear[way] @ growth, self.mixed
+        if not len(mixed.owner):
+            return add_on
+        cells = now.mixed[:, way, None] * growth[mixed.cells.asset]
+        return add_on.at[mixed.owner].add(hedging_add_ons(cells, mixed.cells, len(mixed.owner)))
+
+    def _read(self, now: Dated, growth: Float[Array, "asset path"], moment: Moment) -> Reading:
+        balance, margin = jnp.where(now.day == 0, self.opening, moment.balance), moment.margin
+        uncovered, floor = net_position(
+            moment.value, balance, 0 if margin is None else margin, self.haircut, self.cushion
+        )
+        exposure = exposure_at_default(uncovered, 0, self._add_on(now, growth, 1), self.constants)
+        if self.margined:
+            margined = exposure_at_default(uncovered, floor, self._add_on(now, growth, 0), self.constants)
+            exposure = jnp.minimum(exposure, margined)
+        exposure *= moment.discount
+        mean, held = exposure.mean(axis=1), expect(exposure, moment.counterparty.alive * moment.bank.alive)
+        profiles = {"ead": mean, "capital": now.charge * mean}
+        if margin is not None:
+            profiles["margin_held"] = (moment.discount * margin).mean(axis=1)
+        return Reading(moment, {"kva": now.cost * now.charge * held}, profiles)
+
+
+class CapitalLayout(NamedTuple):
+    """`asset` is that of each hedging set with only one, and out of range for the others."""
+
+    sets: SetsLayout
+    asset: Int[np.ndarray, " hedging"]
+    mixed: Mixed
+    grid: Int[np.ndarray, " date"]
+    step: Int[np.ndarray, " date"]
+    cost: Float[np.ndarray, ""]
+    ratio: Float[np.ndarray, ""]
+    cva_scale: Float[np.ndarray, ""]
+    margined: bool
+    market: MarketRisk | None
+    memory: tuple[float, float]
+
+    def build(self, shared: Shared) -> Projection:
+        sets, hedging, curves = self.sets, self.sets.hedging, shared.today.curves
+        now = standing(sets, shared.today, shared.sizes, shared.holdings.npv)
+
+        def on(time: Array) -> tuple[Array, Array, Array]:
+            cells = cell_add_ons(hedging, now.delta, time) * curves.spot[hedging.cells.asset][:, None]
+            add_ons = hedging_add_ons(cells, hedging.cells, len(hedging.owner))
+            linear = jnp.zeros((2, len(now.value), len(curves.spot)))
+            linear = linear.at[:, hedging.owner, self.asset].add(add_ons.T, mode="drop")
+            weight = sets.default_weight + self.cva_scale * cva_rate(sets, shared.sizes, curves.spot, time)
+            return linear, cells[self.mixed.cell], jnp.multiply(self.ratio, weight)
+
+        times = years(self.grid)
+        weights = jax.lax.map(jax.checkpoint(on, prevent_cse=False), times)  # pyright: ignore
+        cost = trapezoid(jnp.diff(times, append=times[-1:])) * self.cost
+        return Projection(
+            dated=Dated(*weights, cost=cost, day=jnp.asarray(self.grid)),
+            step=jnp.asarray(self.step),
+            log_discount=curves.by_asset.T[self.grid],
+            mixed=self.mixed,
+            opening=now.balance[:, None],
+            haircut=now.haircut[:, None],
+            cushion=now.cushion[:, None],
+            constants=hedging.constants,
+            margined=self.margined,
+            market=self.market and self.market._replace(risk=self.market.risk.build(shared)),
+        )
+
+
+def lay_out_capital(resolved: Resolved) -> OverlayLayout | None:
+    capital, grid, assets = resolved.book.settings.capital, resolved.timeline.grid, len(resolved.universe.assets)
+    if capital is None:
+        return None
+    check_names(resolved.book, list(resolved.names)[1:])
+    sets = lay_out_sets(resolved)
+    cells, owner = sets.hedging.cells, sets.hedging.owner
+    asset = np.zeros(len(owner), int)
+    asset[cells.hedging_set] = cells.asset
+    several = np.unique(cells.hedging_set[asset[cells.hedging_set] != cells.asset])
+    asset[several] = assets
+    chosen = np.flatnonzero(np.isin(cells.hedging_set, several))
+    renumbered = take(cells, chosen)._replace(hedging_set=np.searchsorted(several, cells.hedging_set[chosen]))
+    count = len(sets.cva_weight)
+    market = capital.market_risk and lay_out_market_risk(resolved, RISK_WEIGHTED * capital.ratio)
+    fixed, per_path = market.risk.memory if market else (0, 0)
+    return CapitalLayout(
+        sets=sets,
+        asset=asset,
+        mixed=Mixed(chosen, renumbered, owner[several]),
+        grid=grid,
+        step=np.searchsorted(resolved.timeline.steps, grid),
+        cost=np.array(capital.cost, float),
+        ratio=np.array(capital.ratio, float),
+        cva_scale=np.array(RISK_WEIGHTED * capital.cva_share * capital.rules["ba_cva"]["discount_scalar"]),
+        margined=bool(sets.margined.any()),
+        market=market,
+        memory=(
+            fixed + 32 * len(grid) * (count * assets + len(chosen)),
+            per_path + 8 * (len(grid) * assets + 6 * count + 3 * len(chosen)),
+        ),
+    )

@@ -1,0 +1,133 @@
+"""A book's trades in the supervisor's terms: asset class, notional, direction and dates (CRE52.30 to 52.39)."""
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book.capital import Underlying
+from jaxva.book.cells import unpack_steps
+from jaxva.book.load import Book
+from jaxva.book.trade_types import PAYMENTS
+from jaxva.core.arrays import take
+from jaxva.core.errors import Faults
+from jaxva.core.tenors import DAYS_A_YEAR, Dates, as_dates
+from jaxva.products.lifetime import live_trades
+from jaxva.products.linear import direction
+from jaxva.products.portfolio import Portfolio
+from jaxva.products.universe import Universe
+
+CAPS = ("cap", "floor")
+_SWAPS = ("swap", "zero_coupon_swap")
+_RATES = (*_SWAPS, *CAPS, "basis_swap", "fra", "leg", "swaption")
+_FX = ("xccy_swap", "fx_forward", "ndf", "fx_option", "cashflow")
+_PRICES = ("forward", "option")
+
+
+def contracts_of(book: Book, universe: Universe, portfolio: Portfolio, spot: np.ndarray) -> pd.DataFrame:
+    """The live trades, a row for each step of the notional, with the columns that `lay_out_hedging` wants of them."""
+    faults, trades = Faults(), live_trades(book.trades[portfolio.last > 0], universe)
+    faults.rows(
+        trades,
+        ~trades.type.isin((*_RATES, *_FX, *_PRICES)),
+        lambda row: f"a {row.type} has no notional for SA-CCR. Remove the trade, or [capital] from book.toml.",
+    )
+    faults.raise_any()
+    trades = _fixed_ndfs_as_payments(trades, portfolio)
+    # Receiving a fixed rate is short the rate. A basis swap is long the index that is first in the alphabet.
+    basis, ordered = trades.type == "basis_swap", trades["index"] < trades.index2
+    short = trades.type.isin(_SWAPS) | ((trades.type == "leg") & (trades["index"] == "")) | (basis & ~ordered)
+    pair = np.where(ordered, trades["index"] + "/" + trades.index2, trades.index2 + "/" + trades["index"])
+    table = pd.DataFrame(
+        {"trade": trades.index, "type": trades.type, "asset_class": "interest_rate", "subclass": "all"}
+        | {"risk_factor": trades.currency, "asset": universe.asset(trades.currency), "volatility": False}
+        | {"notional": trades.notional, "steps": trades.notional_steps, "basis": np.where(basis, pair, "")}
+        | {"unit": np.where(short, -1, 1) * direction(trades) * trades.gearing.fillna(1)}
+        | _times(trades, universe, portfolio)
+    ).astype({"basis": str})
+    repaid = (trades.type == "leg") & trades.exchange.isin(("both", "final")) & (table.asset != 0)
+    for own, describe in ((trades.type.isin(_FX) | repaid, _fx), (trades.type.isin(_PRICES), _prices)):
+        for column, values in describe(trades[own], book, universe, spot).items() if own.any() else ():
+            table.loc[own, column] = values
+    return _in_steps(table[table.maturity > 0].reset_index(drop=True), universe)
+
+
+def _fixed_ndfs_as_payments(trades: pd.DataFrame, portfolio: Portfolio) -> pd.DataFrame:
+    """Once its rate has fixed, a non-deliverable forward is a known payment in its settlement currency."""
+    flows = take(portfolio.flows, np.isin(portfolio.flows.trade, trades.index[trades.type == "ndf"]))
+    ndfs = trades.loc[np.setdiff1d(flows.trade, flows.trade[flows.asset != flows.account])]
+    if ndfs.empty:
+        return trades
+    # A fee is a flow of the trade too, and the settlement is the last that it was given.
+    amount = pd.Series(flows.amount).groupby(flows.trade).last()[ndfs.index]
+    known = ndfs.assign(
+        type="cashflow",
+        side=np.where(amount > 0, "receive", "pay"),
+        currency=ndfs.currency2,
+        notional=amount.abs(),
+        currency2="",
+        notional2=np.nan,
+    )
+    return pd.concat([trades.drop(ndfs.index), known]).sort_index()
+
+
+def _years(dates: Dates, universe: Universe) -> np.ndarray:
+    return (dates - universe.today) / np.timedelta64(1, "D") / DAYS_A_YEAR
+
+
+def _times(trades: pd.DataFrame, universe: Universe, portfolio: Portfolio) -> dict[str, np.ndarray]:
+    """S, E and M of CRE52.31, in years. A fee or premium that is paid last does not lengthen the trade."""
+    start, end = (_years(as_dates(trades[column]), universe) for column in ("start", "end"))
+    expiry = _years(trades.expiry.str[-10:].to_numpy(str).astype("datetime64[D]"), universe)
+    paid = np.fmax(*(_years(as_dates(trades[f"{name}_date"]), universe) for name in PAYMENTS))
+    last = portfolio.last[trades.index] / DAYS_A_YEAR
+    own = np.where(np.isnan(end) | (trades.settlement == "cash"), expiry, end)
+    maturity = np.where(paid >= last, np.minimum(own, last), last)
+    exercise = pd.Series(portfolio.gates.day / DAYS_A_YEAR).groupby(portfolio.gates.trade).min().reindex(trades.index)
+    start = np.fmax(np.fmax(start, np.where(trades.type == "swaption", exercise, 0)), 0)
+    return {"start": start, "end": np.fmax(np.where(np.isnan(end), expiry, end), start), "maturity": maturity}
+
+
+def _in_steps(table: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+    """Each notional, times its signed `unit`, holds from `since` to `until`.
+
+    `size` weighs its maturity. A payment in the base currency has one, though it is no position.
+    """
+    rows = table.assign(since=table.start)
+    if (table.steps != "").any():
+        row, date, value = unpack_steps(table.steps)
+        later = table.iloc[row]
+        later = later.assign(notional=value, since=np.clip(_years(date, universe), later.start, later.end))
+        rows = pd.concat([rows, later]).sort_index(kind="stable").reset_index(drop=True)
+    return rows.assign(
+        size=rows.notional * rows.unit.abs().replace(0, 1),
+        notional=rows.notional * rows.unit,
+        until=rows.groupby("trade").since.shift(-1).fillna(rows.end),
+    )
+
+
+def _fx(trades: pd.DataFrame, book: Book, universe: Universe, spot: np.ndarray) -> dict[str, object]:
+    """The notional is the foreign leg's, or the larger of two today, CRE52.35. A lone payment is against the base."""
+    first, second = trades.currency, trades.currency2.replace("", universe.currencies[0])
+    assets = universe.asset(first), universe.asset(second)
+    other = trades.notional2.fillna(0)
+    swapped = (assets[1] != 0) & ((assets[0] == 0) | (other * spot[assets[1]] > trades.notional * spot[assets[0]]))
+    ordered = np.where(first < second, 1, -1)
+    # An option's delta says whether it is long the leg that is measured, which for a forward is said here.
+    side = np.where(swapped & (trades.type == "fx_option"), -ordered, ordered) * direction(trades)
+    return {
+        "asset_class": np.where(first == second, "interest_rate", "fx"),
+        "risk_factor": np.where(first < second, first + second, second + first),
+        "asset": np.where(swapped, assets[1], assets[0]),
+        "steps": np.where(swapped, trades.notional_steps2, trades.notional_steps),
+        "notional": np.where(swapped, other, trades.notional),
+        "unit": side * (first != second),
+    }
+
+
+def _prices(trades: pd.DataFrame, book: Book, universe: Universe, spot: np.ndarray) -> dict[str, object]:
+    kinds = [book.settings.capital.underlyings.get(name, Underlying()) for name in trades.underlying]
+    return {
+        "asset_class": [kind.asset_class for kind in kinds],
+        "subclass": [kind.subclass for kind in kinds],
+        "risk_factor": trades.underlying,
+        "asset": universe.asset(trades.underlying),
+    }

@@ -1,0 +1,193 @@
+"""SA-CVA's sensitivities: the derivatives of `ucva`, and of its hedges, to the regulatory risk factors (MAR50.54-77).
+
+One backward pass gives them all. Each is the limit of the regulation's own bump.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int
+
+from jaxva.adjust.capital.adjustment import CapitalLayout
+from jaxva.adjust.capital.spreads import RATE_TENORS, SPREAD_TENORS, intensity_pieces, rate_falls, spread_conversions
+from jaxva.book.capital import INDEX, SECTORS, Underlying
+from jaxva.core.compiler import compiled
+from jaxva.engine.plan import Layout, Plan
+from jaxva.engine.prepare import Prepared, prepare, share
+from jaxva.greeks.gradient import Backward
+from jaxva.market.credit import time_spent
+from jaxva.market.curve_layout import Pillars
+from jaxva.resolve.resolved import Resolved
+from jaxva.resolve.today import Today
+from jaxva.simulate.drivers import moving_drivers
+
+PARALLEL = "parallel"
+FACTOR = ["risk_class", "measure", "bucket", "name", "tenor", "risk_weight", "group", "quality"]
+# The sovereigns and local government share the first bucket, MAR50.63.
+_CREDIT_BUCKETS = {sector: str(max(place, 1)) for place, sector in enumerate([*SECTORS, INDEX])}
+
+
+class Shifts(NamedTuple):
+    """Absolute for zero rates and default intensities, and relative for the rest."""
+
+    rates: Float[Array, "currency tenor"]
+    rate_volatility: Float[Array, " currency"]
+    spot: Float[Array, " asset"]
+    volatility: Float[Array, " asset"]
+    intensity: Float[Array, "name piece"]
+
+
+class Reach(NamedTuple):
+    """What each shift moves. `years` is the fall of a log discount factor for a unit shift at each tenor."""
+
+    years: Float[np.ndarray, "tenor day"]
+    curves: Float[np.ndarray, "curve currency"]
+    spots: Float[np.ndarray, "asset asset"]
+    drivers: Float[np.ndarray, "driver currency+asset"]
+    pieces: Pillars
+
+
+class Sensitivities(NamedTuple):
+    """`factors` has the columns `FACTOR`, and `hedge`. `cva` holds independent estimates from `blocks` blocks each."""
+
+    factors: pd.DataFrame
+    cva: Float[np.ndarray, "batch factor"]
+    blocks: Int[np.ndarray, " batch"]
+
+
+def _reach(resolved: Resolved) -> Reach:
+    universe, settings = resolved.universe, resolved.book.settings
+    owner = {name: currency for currency, name in settings.discounting.items()}
+    owner |= {name: index.currency for name, index in settings.indices.items()}
+    currencies, assets = universe.currencies, universe.assets
+    drivers = [
+        [name == currency for currency in currencies]
+        + [name not in currencies and a in ((name,) if name in assets else (name[:3], name[3:])) for a in assets]
+        for name, _ in moving_drivers(resolved.book, universe)
+    ]
+    return Reach(
+        years=rate_falls(resolved, resolved.today.curves.by_index.shape[1]),
+        curves=np.array([[owner.get(curve) == own for own in currencies] for curve in universe.curves], float),
+        spots=np.array([[b in (a, universe.underlyings.get(a)) for b in assets] for a in assets], float),
+        drivers=np.array(drivers, float),
+        pieces=intensity_pieces(resolved),
+    )
+
+
+def _shifted(today: Today, shifts: Shifts, reach: Reach, grid: Array) -> Today:
+    curves, fall = today.curves, shifts.rates @ reach.years
+    scale = 1 + reach.drivers @ jnp.concatenate([shifts.rate_volatility, shifts.volatility])
+    return eqx.tree_at(
+        lambda old: (
+            old.curves.by_index,
+            old.curves.by_asset,
+            old.curves.spot,
+            old.model.volatility,
+            old.credit.hazard,
+        ),
+        today,
+        (
+            curves.by_index - reach.curves @ fall,
+            curves.by_asset.at[: len(fall)].add(-fall),
+            curves.spot * (1 + reach.spots @ shifts.spot),
+            today.model.volatility * scale[None],
+            today.credit.hazard + shifts.intensity @ time_spent(reach.pieces, grid).T,
+        ),
+    )
+
+
+def _no_shifts(today: Today, reach: Reach) -> Shifts:
+    currencies, assets = reach.curves.shape[1], len(reach.spots)
+    shapes = (currencies, len(RATE_TENORS)), currencies, assets, assets, (len(today.credit.hazard), len(SPREAD_TENORS))
+    return Shifts(*map(jnp.zeros, shapes))
+
+
+def _of_cva(today: Today, sizes: Array, layout: Layout, reach: Reach, cotangent: Prepared) -> Shifts:
+    def stages(shifts: Shifts) -> Prepared:
+        moved = _shifted(today, shifts, reach, jnp.asarray(layout.market.grid))
+        return eqx.filter(prepare(moved, sizes, layout), eqx.is_inexact_array)
+
+    return jax.vjp(stages, _no_shifts(today, reach))[1](cotangent)[0]
+
+
+def _of_trades(today: Today, sizes: Array, layout: Layout, reach: Reach) -> Shifts:
+    def value(shifts: Shifts) -> Float[Array, ""]:
+        return share(_shifted(today, shifts, reach, jnp.asarray(layout.market.grid)), sizes, layout).holdings.npv.sum()
+
+    return jax.grad(value)(_no_shifts(today, reach))
+
+
+def regulatory_sensitivities(plan: Plan, counterparties: pd.DataFrame, hedges: pd.DataFrame) -> Sensitivities:
+    """On the paths of the run. Needs 64-bit mode."""
+    resolved, reach = plan.resolved, _reach(plan.resolved)
+    layout = plan.layout._replace(overlays=tuple(o for o in plan.layout.overlays if not isinstance(o, CapitalLayout)))
+    backward = Backward(replace(plan, layout=layout))
+    pull = partial(compiled(_of_cva), resolved.today, plan.sizes, layout, reach)
+    batches = list(backward.pulled_back({"ucva": 1.0}, pull))
+    hedging = resolved.book.trades.trade_id.isin(resolved.book.settings.capital.hedge_trades).to_numpy(float)
+    held = compiled(_of_trades)(resolved.today, hedging, layout, reach) if hedging.any() else None
+    held = jax.tree.map(np.zeros_like, batches[0]) if held is None else jax.device_get(held)
+    # The last of each array's final axis is the hedges', and the others are the batches'.
+    shifts = jax.tree.map(lambda *each: np.stack(each, axis=-1), *batches, held)
+
+    to_spreads, drifts, protection = spread_conversions(resolved, hedges)
+    spreads = np.einsum("npb,npt->ntb", shifts.intensity, to_spreads)[1:]
+    # A shift of the rates leaves the spreads as they are, and not the intensities.
+    shifts.rates[0] -= np.einsum("ntb,ntr->rb", spreads, drifts[1:])
+    bought = np.pad(protection[..., None], ((0, 0), (0, 0), (len(batches), 0)))
+    rules = resolved.book.settings.capital.rules["sa_cva"]
+    rows = [
+        *_market_rows(resolved, shifts, rules),
+        *_credit_rows(counterparties.loc[list(resolved.names)[1:]].assign(relation=""), spreads, rules),
+        *_credit_rows(hedges.set_index("reference"), bought, rules),
+    ]
+    labels = pd.DataFrame([label for label, _ in rows], columns=FACTOR)
+    summed = pd.DataFrame(np.array([values for _, values in rows])).groupby([labels[key] for key in FACTOR], sort=False)
+    table = summed.sum(skipna=False)
+    return Sensitivities(
+        table.index.to_frame(index=False).assign(hedge=table.to_numpy()[:, -1]),
+        table.to_numpy()[:, :-1].T,
+        backward.blocks,
+    )
+
+
+def _market_rows(resolved: Resolved, shifts: Any, rules: Any) -> list[tuple[tuple[Any, ...], np.ndarray]]:
+    universe, rates, rows = resolved.universe, rules["interest_rate"], []
+
+    def add(kind: str, measure: str, bucket: Any, weight: float, values: np.ndarray, tenor: str = "") -> None:
+        rows.append(((kind, measure, str(bucket), "", tenor, weight, "", 0), values))
+
+    for place, currency in enumerate(universe.currencies):
+        if place == 0 or currency in rates["currencies"]:
+            for tenor, weight, values in zip(RATE_TENORS, rates["delta"], shifts.rates[place], strict=True):
+                add("interest_rate", "delta", currency, weight, values, tenor)
+        else:
+            add("interest_rate", "delta", currency, rates["parallel"], shifts.rates[place].sum(axis=0), PARALLEL)
+        add("interest_rate", "vega", currency, rates["vega"], shifts.rate_volatility[place])
+    for place, name in enumerate(universe.assets[1:], 1):
+        kind = resolved.book.settings.capital.underlyings.get(name, Underlying())
+        for measure, values in (("delta", shifts.spot[place]), ("vega", shifts.volatility[place])):
+            if name in universe.currencies:
+                add("fx", measure, name, rules["fx"][measure], values)
+            else:
+                add(kind.asset_class, measure, kind.bucket, rules[kind.asset_class][measure][kind.bucket - 1], values)
+    return rows
+
+
+def _credit_rows(names: pd.DataFrame, values: np.ndarray, rules: Any) -> list[tuple[tuple[Any, ...], np.ndarray]]:
+    """An index is a qualified one, MAR50.50."""
+    rows = []
+    for row, own in zip(names.itertuples(), values, strict=True):
+        sector = INDEX if row.relation == INDEX else row.sector
+        bucket, weight = _CREDIT_BUCKETS[sector], rules["credit_spread"]["delta"][sector][row.quality]
+        rows += [
+            (("credit_spread", "delta", bucket, row.Index, tenor, weight, row.group, row.quality), by_batch)
+            for tenor, by_batch in zip(SPREAD_TENORS, own, strict=True)
+        ]
+    return rows

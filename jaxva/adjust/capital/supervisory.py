@@ -1,0 +1,102 @@
+"""A book's options as SA-CCR's positions, with what their supervisory deltas need (CRE52.40 to 52.44)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jaxva.adjust.capital.contracts import CAPS
+from jaxva.adjust.capital.positions import supervisory
+from jaxva.book.load import Book
+from jaxva.core.arrays import NONE, join, take
+from jaxva.core.tenors import DAYS_A_YEAR
+from jaxva.products.calendars import year_fraction
+from jaxva.products.flows import NO_FLOWS, Flows, make_flows
+from jaxva.products.legs import resolve_legs
+from jaxva.products.linear import swap_legs
+from jaxva.products.portfolio import Portfolio
+from jaxva.products.universe import Universe
+
+
+class Options(NamedTuple):
+    """The holder's `payoff` flows are worth `call` · annuity · (forward - `strike`), which gives the forward.
+
+    In both sets of flows, `trade` is the option's number. An option on a price has the strike 1. `option` is each
+    position's, or NONE.
+    """
+
+    option: Int[np.ndarray, " position"]
+    call: Float[np.ndarray, " option"]
+    strike: Float[np.ndarray, " option"]
+    expiry: Float[np.ndarray, " option"]
+    volatility: Float[np.ndarray, " option"]
+    on_rates: Bool[np.ndarray, " option"]
+    payoff: Flows
+    annuity: Flows
+
+
+def positions_of(
+    contracts: pd.DataFrame, book: Book, universe: Universe, portfolio: Portfolio
+) -> tuple[pd.DataFrame, Options]:
+    """The contracts, with each cap or floor as its options on the coupons not yet known, CRE52.44."""
+    gates, gated = portfolio.gates, take(portfolio.flows, portfolio.flows.gate != NONE)
+    trades, count = book.trades, len(gates.day)
+    capped = trades.type.isin(CAPS).to_numpy()[gates.trade]
+    # An option is numbered by its gate, or by its trade's first gate.
+    number = np.where(capped, np.arange(count), gates.first)
+    payoff = gated._replace(trade=number[gated.gate])
+    expiry = np.zeros(count)
+    np.maximum.at(expiry, number, gates.day / DAYS_A_YEAR)
+    first = np.zeros(len(trades), int)
+    first[gates.trade] = gates.first
+
+    caplets, cap_annuity = _caplets(take(payoff, capped[payoff.trade] & (payoff.end > 0)), contracts, book, gates.trade)
+    table = contracts[~contracts.type.isin(CAPS)]
+    table = table.assign(option=np.where(np.isin(table.trade, gates.trade), first[table.trade], NONE))
+    table = pd.concat([table, caplets], ignore_index=True)
+    rows = table[table.option != NONE]
+
+    terms = trades.iloc[gates.trade]
+    on_rates = terms.type.isin(("swaption", *CAPS)).to_numpy()
+    measured = np.full(count, NONE)
+    measured[rows.option] = rows.asset
+    legs = take(payoff, ~on_rates[payoff.trade])
+    price, cash = take(legs, legs.asset == measured[legs.trade]), take(legs, legs.asset != measured[legs.trade])
+    call = np.where((terms.option == "payer") | (terms.type == "cap"), 1.0, -1.0)
+    call[price.trade] = np.sign(price.amount)
+    strike = np.where(capped, (terms.rate - terms.spread.fillna(0)) / terms.gearing.fillna(1), terms.rate.fillna(1))
+    volatility = np.ones(count)
+    volatility[rows.option] = supervisory(rows, "volatility", book.settings.capital.rules["sa_ccr"])
+    swaptions = _annuities(trades[(trades.type == "swaption") & trades.index.isin(gates.trade)], book, universe)
+    swaptions, begins = swaptions[0]._replace(trade=first[swaptions[0].trade]), swaptions[1]
+    annuity = [take(swaptions, begins >= gates.day[swaptions.trade]), cash._replace(amount=np.abs(cash.amount))]
+    return table, Options(
+        table.option.to_numpy(int), call, strike, expiry, volatility, on_rates, payoff, join([*annuity, cap_annuity])
+    )
+
+
+def _annuities(swaptions: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, np.ndarray]:
+    """The fixed coupons at a rate of 1, and the day on which each starts."""
+    if swaptions.empty:
+        return NO_FLOWS, np.zeros(0, int)
+    legs = swap_legs(swaptions.assign(rate=1.0, rate_steps=""), np.ones(len(swaptions)))
+    made = resolve_legs(legs[legs["index"] == ""], book, universe, unstarted=True)
+    return made.flows, made.begins
+
+
+def _caplets(growing: Flows, contracts: pd.DataFrame, book: Book, owner: np.ndarray) -> tuple[pd.DataFrame, Flows]:
+    """`growing` holds each coupon's principal, by its option's number. `owner` is each option's trade."""
+    trade, today = owner[growing.trade], np.array([book.settings.today])
+    index = book.trades["index"].iloc[trade]
+    daily = {
+        name: year_fraction(today, today + 365, book.settings.indices[name].day_count)[0] / 365 for name in set(index)
+    }
+    start, end, principal = growing.start / DAYS_A_YEAR, growing.end / DAYS_A_YEAR, np.abs(growing.amount)
+    rows = contracts.drop_duplicates("trade").set_index("trade").loc[trade].reset_index()
+    rows = rows.assign(start=start, since=start, end=end, until=end, maturity=growing.leaves / DAYS_A_YEAR)
+    accrual = (growing.end - growing.start) * index.map(daily).to_numpy(float)
+    return (
+        rows.assign(notional=np.sign(rows.notional) * principal, option=growing.trade),
+        make_flows(growing.trade, growing.asset, principal * accrual, growing.pay),
+    )

@@ -1,0 +1,94 @@
+"""The two ways to take a historical risk measure on a block of paths."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.adjust.margin.basis import Variables, losses
+from jaxva.adjust.margin.revalue import Lines, Revaluation
+from jaxva.adjust.margin.shocked import Bonds, Market, with_calm
+from jaxva.adjust.margin.shocks import Shocks
+from jaxva.regress.tail import tail
+from jaxva.value.valuer import Bound, Scene
+
+
+class Sides(NamedTuple):
+    """Each row is a group's loss to the bank, with `sign` +1, or to the other side. `weights` make the measure."""
+
+    group: Int[np.ndarray, " row"]
+    sign: Float[np.ndarray, " row"]
+    weights: Float[np.ndarray, " rank"]
+
+
+class Regressed(NamedTuple):
+    """The method `lsac`. Only the `candidates` among the shocks are tried on the paths."""
+
+    sides: Sides
+    shocks: Shocks
+    lines: Lines
+    members: Int[Array, "group member"]
+    step: Int[Array, " date"]
+    bonds: Bonds
+    variables: Variables
+    coefficients: Float[Array, "date group member feature"]
+    candidates: Int[Array, "date row candidate"]
+
+    def bind(self, scene: Scene) -> Bound:
+        def measure(given: Any) -> Float[Array, "row path"]:
+            date, state, *fitted, candidates = given
+            held = self.lines.held(date, scene.exercised)
+
+            def row(own: Any) -> Float[Array, " path"]:
+                group, sign, chosen = own
+                loss = group_losses(*fitted, self.members, group, held, state, self.shocks.only(chosen))
+                return tail(sign * loss, self.sides.weights)
+
+            return jax.lax.map(jax.checkpoint(row), (self.sides.group, self.sides.sign, candidates))  # pyright: ignore
+
+        dated = (self.bonds, self.variables, self.coefficients, self.candidates)
+        return (jnp.arange(len(self.step)), scene.paths.state[self.step], *dated), measure
+
+
+def group_losses(
+    bonds: Bonds, variables: Variables, coefficients: Array, members: Any, group: Array, held: Array, *points: Any
+) -> Float[Array, "shock path"]:
+    own = jax.tree.map(lambda values: values[group], variables)
+    return losses(bonds, own, coefficients[group].T @ held[jnp.asarray(members)[group]], *points)
+
+
+class Revalued(NamedTuple):
+    """The method `full`: every shock on every path, one path at a time, in double precision."""
+
+    sides: Sides
+    groups: int
+    step: Int[Array, " date"]
+    market: Market
+    matrix: Float[Array, "date gaussian gaussian"]
+    revaluation: Revaluation
+
+    def bind(self, scene: Scene) -> Bound:
+        own = jax.tree.map(lambda leaf: leaf.astype(float) if _is_single(leaf) else leaf, self)
+        lines, shocks = own.revaluation.layout.lines, own.market.shocks
+        shocks = with_calm(shocks).only(slice(shocks.prices.shape[1] - 1, None))
+
+        def measure(given: Any) -> Float[Array, "row path"]:
+            date, states = given
+            market = own.market._replace(day=own.market.day[date], variance=own.market.variance[date])
+
+            def path(point: Any) -> Float[Array, " row"]:
+                state, held = point
+                values = own.revaluation.values(date, market, own.matrix[date], state[:, None], shocks)
+                loss = jax.ops.segment_sum(held[:, None] * (values[:, :1] - values[:, 1:]), lines.group, own.groups)
+                return tail((own.sides.sign[:, None] * loss[own.sides.group]).T, own.sides.weights)
+
+            points = (states.T.astype(float), lines.held(date, scene.exercised).T)
+            return jax.lax.map(jax.checkpoint(path), points).T.astype(states.dtype)  # pyright: ignore
+
+        return (jnp.arange(len(self.step)), scene.paths.state[self.step]), measure
+
+
+def _is_single(leaf: Any) -> bool:
+    return getattr(leaf, "dtype", None) == np.float32

@@ -1,0 +1,1 @@
+"""The views of funding of Alavian (2011), Elices (2020) and Abbate."""

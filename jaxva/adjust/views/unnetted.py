@@ -1,0 +1,78 @@
+"""Exposure with and without netting, before collateral. Abbate, eq. 3.6 and 3.7."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.adjust.bank import Bank
+from jaxva.adjust.protocol import Moment, Reading, Shared
+from jaxva.adjust.sums import expect, positive, total
+from jaxva.core.errors import BookError
+from jaxva.engine.sampling import panel_cells
+from jaxva.resolve.agreements import Grouping, grouping
+from jaxva.resolve.resolved import Resolved
+from jaxva.value.portfolio import Panel, PanelLayout, Rows, build_panel, lay_out_panel
+from jaxva.value.priced import lay_out_holdings
+from jaxva.value.valuer import Scene
+
+
+class Unnetted(NamedTuple):
+    """`panel` has a row for each trade."""
+
+    panel: Panel
+    trade_set: Grouping
+    loss_given_default: Float[Array, " set"]
+    quantile: float
+
+    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+        dated, value_of = self.panel.bind(scene)
+
+        def read(given: Any, moment: Moment) -> Reading:
+            gross, metrics, profiles = total(self.trade_set, positive(value_of(given))), {}, {}
+            for name, exposure in (("without_netting", gross), ("with_netting", positive(moment.value))):
+                loss = expect(moment.discount * exposure, moment.counterparty.weight)
+                metrics[f"ucva_{name}"], profiles[f"ee_{name}"] = self.loss_given_default * loss, exposure.mean(axis=1)
+            paths = gross.shape[1]
+            place = min((self.quantile * paths - 0.5) / (paths - 1), 1)  # as `Quantiles` has it
+            peak = jnp.quantile(jax.lax.stop_gradient(gross), place, axis=1).astype(gross.dtype)
+            return Reading(moment, metrics, profiles | {"funding_pfe_without_netting": peak})
+
+        return dated, read
+
+
+class UnnettedLayout(NamedTuple):
+    panel: PanelLayout
+    trade_set: Grouping
+    name: Int[np.ndarray, " set"]
+    quantile: float
+
+    @property
+    def memory(self) -> tuple[float, float]:
+        weights, features = panel_cells(self.panel)
+        return 16 * weights, 8 * (2 * features + 3 * self.panel.rows)
+
+    def build(self, shared: Shared) -> Unnetted:
+        panel = build_panel(self.panel, shared.holdings, shared.dynamics, shared.covariance, jnp.float64)
+        return Unnetted(panel, self.trade_set, 1 - shared.today.credit.recovery[self.name], self.quantile)
+
+
+def lay_out_unnetted(resolved: Resolved) -> UnnettedLayout:
+    if len(resolved.jumps.name):
+        raise BookError("book.toml: [views] without_netting cannot be used with an fx_jump. Remove one of them.")
+    portfolio, timeline, model = resolved.portfolio, resolved.timeline, resolved.today.model
+    simulation, structure = resolved.book.settings.simulation, resolved.agreements.structure
+    direct, rows = (
+        simulation.method == "direct",
+        Rows(len(portfolio.last), portfolio.flows.trade, portfolio.gates.trade),
+    )
+    holdings = lay_out_holdings(portfolio, timeline.steps, model, direct)
+    return UnnettedLayout(
+        panel=lay_out_panel(portfolio, holdings, rows, timeline.grid, timeline.steps, model, direct),
+        trade_set=grouping(resolved.trade_set, structure.agreement_set.count),
+        name=structure.set_name,
+        quantile=simulation.pfe_quantile,
+    )

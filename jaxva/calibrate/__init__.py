@@ -1,0 +1,1 @@
+"""The models' parameters, solved so that the models price the quoted volatilities."""

@@ -1,0 +1,106 @@
+"""The model fitted to quoted volatilities: first the interest rates, and then the prices given those."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxva.book.models import MAX_RATE_VOLATILITY
+from jaxva.calibrate.implied import at_the_money, lognormal_variance, normal_volatility
+from jaxva.calibrate.layout import CalibrationLayout, CoterminalLayout, LognormalLayout, MatrixLayout, Quoted
+from jaxva.calibrate.solvers import best_fit, bootstrap, bootstrap_squares
+from jaxva.core.numerics import pick, years
+from jaxva.market.curves import Curves
+from jaxva.simulate.model import Model
+from jaxva.value.european.exercise import TINY
+
+_UNIT = 0.01  # a best fit measures its misses in hundreds of basis points
+
+_SINGULAR = 1e-9  # of the largest singular value of the volatilities' slopes
+Days = Int[Array, " time"]
+
+
+class Fit(NamedTuple):
+    """Each option's volatility, as quoted and in the model. `unsettled` is how far a search fell short.
+
+    `undetermined` counts the combinations of a best fit's parameters that no quote depends on.
+    """
+
+    quoted: Float[Array, " option"]
+    fitted: Float[Array, " option"]
+    unsettled: Float[Array, " option"]
+    undetermined: Float[Array, " option"]
+
+
+def calibrate(
+    model: Model, values: Float[Array, " input"], curves: Curves, layout: CalibrationLayout
+) -> tuple[Model, Fit]:
+    """Each stage solves for all its currencies or prices at once, so the compiled code does not grow with them."""
+    fits, days = [], jnp.asarray(layout.days)
+    for stage, own in ((_matrix, layout.matrix), (_coterminal, layout.coterminal), (_lognormal, layout.lognormal)):
+        if own is not None:
+            model, fit = stage(model, values, curves, jax.tree.map(jnp.asarray, own), days)
+            fits.append(fit)
+    return model, jax.tree.map(lambda *parts: jnp.concatenate(parts), *fits)
+
+
+def _quotes(values: Float[Array, " input"], quoted: Quoted) -> Float[Array, " option"]:
+    return values[quoted.low] + quoted.share * (values[quoted.high] - values[quoted.low])
+
+
+def _matrix(model: Model, values: Array, curves: Curves, layout: MatrixLayout, days: Days) -> tuple[Model, Fit]:
+    """Least squares in normal volatility, with equal weight on each of a currency's quotes."""
+    basket = layout.basket
+    quoted, worth = _quotes(values, basket.quoted), at_the_money(basket, curves)
+
+    def trial(model: Model, unknown: Array) -> Model:
+        reversion = pick(unknown, layout.reversion_slot, model.mean_reversion)
+        return replace(model, mean_reversion=reversion, volatility=pick(unknown, layout.slot, model.volatility))
+
+    def loss(unknown: Array, given: Any) -> Array:
+        model, worth, quoted = given
+        return layout.weight @ ((normal_volatility(basket, worth, trial(model, unknown), days) - quoted) / _UNIT) ** 2
+
+    bounds = (jnp.asarray(column) for column in (layout.start, layout.low, layout.high))
+    found, unsettled = best_fit(loss, (model, worth, quoted), *bounds)
+
+    def fitted(model: Model, worth: Array, unknown: Array) -> Array:
+        return normal_volatility(basket, worth, trial(model, unknown), days)
+
+    slopes = jax.jacfwd(fitted, 2)(*jax.lax.stop_gradient((model, worth, found))) * (layout.high - layout.low)[None]
+    strengths = jnp.linalg.svd(slopes, compute_uv=False)
+    undetermined = len(found) - (strengths > _SINGULAR * strengths[0]).sum()
+    fit = Fit(quoted, fitted(model, worth, found), *(jnp.full_like(quoted, own) for own in (unsettled, undetermined)))
+    return trial(model, found), fit
+
+
+def _coterminal(model: Model, values: Array, curves: Curves, layout: CoterminalLayout, days: Days) -> tuple[Model, Fit]:
+    """Solved in variances, in which a swaption's own is all but linear."""
+    quoted, worth = _quotes(values, layout.basket.quoted), at_the_money(layout.basket, curves)
+
+    def trial(variance: Array) -> Model:
+        return replace(model, volatility=model.volatility * pick(variance**0.5 * layout.ceiling, layout.slot, 1.0))
+
+    def fitted(variance: Array) -> Array:
+        return normal_volatility(layout.basket, worth, trial(variance), days)
+
+    wanted = (quoted / MAX_RATE_VOLATILITY) ** 2
+    found = bootstrap(lambda variance: (fitted(variance) / MAX_RATE_VOLATILITY) ** 2 - wanted, wanted)
+    return trial(found), Fit(quoted, fitted(found), *jnp.zeros((2, len(quoted))))
+
+
+def _lognormal(model: Model, values: Array, curves: Curves, layout: LognormalLayout, days: Days) -> tuple[Model, Fit]:
+    """An option's variance is quadratic in its own price's volatilities, so its value and slope at 0 settle them."""
+    quoted, time, earlier = _quotes(values, layout.quoted), years(layout.expiry), jnp.asarray(layout.earlier)
+
+    def trial(volatility: Array) -> Model:
+        return replace(model, volatility=pick(volatility, layout.slot, model.volatility))
+
+    def variance(volatility: Array) -> Array:
+        return lognormal_variance(layout, trial(volatility), days)
+
+    slope, from_rates = jax.jacfwd(lambda at: (variance(at),) * 2, has_aux=True)(jnp.zeros_like(quoted))
+    found = bootstrap_squares(quoted**2 * time - from_rates, slope, jnp.asarray(layout.length), earlier)
+    return trial(found), Fit(quoted, jnp.sqrt(jnp.maximum(variance(found), TINY) / time), *jnp.zeros((2, len(quoted))))

@@ -1,0 +1,191 @@
+"""Quoted options resolved into the equations that a calibrated model must solve.
+
+In each layout, `slot` names the unknown that sets each piece of each driver's volatility, and is NONE elsewhere.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jaxva.book.load import Book
+from jaxva.book.models import COTERMINAL, LOGNORMAL_METHODS, MATRIX, MAX_RATE_VOLATILITY, MEAN_REVERSION
+from jaxva.core.arrays import NONE, join
+from jaxva.core.tenors import DAYS_A_YEAR
+from jaxva.market.curve_layout import spot_starting
+from jaxva.products.flows import Flows
+from jaxva.products.legs import resolve_legs
+from jaxva.products.linear import swap_legs
+from jaxva.products.universe import Universe
+from jaxva.simulate.timeline import LONGEST_STEP
+
+Driver = tuple[str, int]  # a model's name, and the number of one of its factors
+
+
+class Quoted(NamedTuple):
+    """Volatilities that lie `share` of the way from one input to another."""
+
+    low: Int[np.ndarray, " option"]
+    high: Int[np.ndarray, " option"]
+    share: Float[np.ndarray, " option"]
+
+
+class Basket(NamedTuple):
+    """Swaptions at the money. In `flows`, `trade` is the option's number, and the `fixed` ones pay a rate of 1.
+
+    Each flow is one of its option's few bonds, the `node`. They mature at `maturity`, in years from today.
+    """
+
+    quoted: Quoted
+    expiry: Int[np.ndarray, " option"]
+    asset: Int[np.ndarray, " option"]
+    maturity: Float[np.ndarray, "option node"]
+    flows: Flows
+    fixed: Bool[np.ndarray, " flow"]
+    node: Int[np.ndarray, " flow"]
+
+
+class CoterminalLayout(NamedTuple):
+    """One unknown for each swaption, which multiplies its currency's volatilities by at most `ceiling`."""
+
+    basket: Basket
+    slot: Int[np.ndarray, "piece factor+price"]
+    ceiling: Float[np.ndarray, " option"]
+
+
+class MatrixLayout(NamedTuple):
+    """The unknowns are volatilities and mean reversions, between `low` and `high`. A currency's weights add to 1."""
+
+    basket: Basket
+    weight: Float[np.ndarray, " option"]
+    slot: Int[np.ndarray, "piece factor+price"]
+    reversion_slot: Int[np.ndarray, " factor"]
+    start: Float[np.ndarray, " unknown"]
+    low: Float[np.ndarray, " unknown"]
+    high: Float[np.ndarray, " unknown"]
+
+
+class LognormalLayout(NamedTuple):
+    """One unknown for each option to exchange two `assets`: the volatility over the `length` years to its expiry.
+
+    `earlier` marks the options before it on the same price.
+    """
+
+    quoted: Quoted
+    expiry: Int[np.ndarray, " option"]
+    assets: Int[np.ndarray, "option 2"]
+    length: Float[np.ndarray, " option"]
+    earlier: Bool[np.ndarray, "option option"]
+    slot: Int[np.ndarray, "piece factor+price"]
+
+
+class CalibrationLayout(NamedTuple):
+    """The model's covariance is stepped over `days`."""
+
+    days: Int[np.ndarray, " time"]
+    matrix: MatrixLayout | None
+    coterminal: CoterminalLayout | None
+    lognormal: LognormalLayout | None
+
+    def reach(self) -> int:
+        """The last day on which the swaptions need the curves."""
+        flows = [stage.basket.flows for stage in (self.matrix, self.coterminal) if stage]
+        return max((int(days.max()) for own in flows for days in (own.pay, own.end, own.maturity)), default=0)
+
+
+def stages(targets: pd.DataFrame) -> list[pd.DataFrame]:
+    """The options of each layout, in the order of `CalibrationLayout`."""
+    methods = ([MATRIX], [COTERMINAL], LOGNORMAL_METHODS)
+    return [targets[targets.method.isin(own)].reset_index(drop=True) for own in methods]
+
+
+def lay_out_calibration(
+    book: Book,
+    universe: Universe,
+    targets: pd.DataFrame,
+    drivers: list[Driver],
+    breaks: Int[np.ndarray, " piece-1"],
+    own_piece: Int[np.ndarray, "piece factor+price"],
+) -> CalibrationLayout:
+    """`own_piece` counts each driver's own pieces of volatility, among those between all the `breaks`."""
+    matrix, coterminal, lognormal = (
+        make(book, universe, rows, drivers, own_piece) if len(rows) else None
+        for make, rows in zip((_matrix, _coterminal, _lognormal), stages(targets), strict=True)
+    )
+    days = np.union1d(np.arange(0, targets.expiry.max(), LONGEST_STEP), breaks)
+    return CalibrationLayout(days, matrix, coterminal, lognormal)  # pyright: ignore[reportArgumentType]
+
+
+def _quoted(rows: pd.DataFrame) -> Quoted:
+    return Quoted(*(rows[column].to_numpy() for column in Quoted._fields))
+
+
+def _basket(book: Book, universe: Universe, rows: pd.DataFrame) -> Basket:
+    """Each swap is the one that will be quoted on the day of expiry."""
+
+    def seen_on(day: int) -> Book:
+        return replace(book, settings=replace(book.settings, today=universe.today + day))
+
+    quotes = rows.assign(kind="swap", tenor=rows.term)
+    swaps = pd.concat(spot_starting(own, seen_on(own.expiry.iloc[0])) for _, own in quotes.groupby("expiry"))
+    legs = swap_legs(swaps.sort_index(), np.ones(len(swaps))).assign(sign=1.0)
+    annuity, floating = (resolve_legs(legs[(legs["index"] == "") == fixed], book, universe).flows for fixed in (1, 0))
+    flows, expiry = join([annuity, floating]), rows.expiry.to_numpy()
+    day = np.maximum(flows.maturity, expiry[flows.trade])
+    node = pd.Series(day).groupby(flows.trade).rank(method="dense").to_numpy(int) - 1
+    maturity = np.repeat(expiry[:, None], node.max() + 1, axis=1)
+    maturity[flows.trade, node] = day
+    fixed = np.arange(len(day)) < len(annuity.pay)
+    return Basket(_quoted(rows), expiry, universe.asset(rows.model), maturity / DAYS_A_YEAR, flows, fixed, node)
+
+
+def _one_slot_an_option(rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray) -> np.ndarray:
+    first = dict(zip(rows.model[::-1], rows.index[::-1], strict=True))
+    offset = np.array([first.get(name, NONE) for name, _ in drivers])
+    return np.where(offset == NONE, NONE, offset + own_piece)
+
+
+def _coterminal(
+    book: Book, universe: Universe, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
+) -> CoterminalLayout:
+    models = book.settings.models
+    largest = np.array([max((steps[0][1] for steps in models[name].volatility), default=1) for name in rows.model])
+    slot = _one_slot_an_option(rows, drivers, own_piece)
+    return CoterminalLayout(_basket(book, universe, rows), slot, MAX_RATE_VOLATILITY / largest)
+
+
+def _matrix(
+    book: Book, universe: Universe, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
+) -> MatrixLayout:
+    slot, unknowns = np.full(own_piece.shape, NONE), []
+    reversion_slot = np.full(sum(name in universe.currencies for name, _ in drivers), NONE)
+    for driver, (name, factor) in enumerate(drivers):
+        model = book.settings.models[name]
+        if model.calibration is None or model.method != MATRIX:
+            continue
+        typical = rows.value[rows.model == name].mean() / len(model.mean_reversion) ** 0.5
+        slot[:, driver] = len(unknowns) + own_piece[:, driver]
+        levels = [level for _, level in model.volatility[factor]] if model.volatility else [typical]
+        unknowns += [(level, 0, MAX_RATE_VOLATILITY) for level in levels]
+        if model.calibration.fit_mean_reversion:
+            reversion_slot[driver] = len(unknowns)
+            unknowns.append((model.mean_reversion[factor], *MEAN_REVERSION))
+    weight = 1 / rows.groupby("model").model.transform("size").to_numpy()
+    return MatrixLayout(_basket(book, universe, rows), weight, slot, reversion_slot, *np.array(unknowns, float).T)
+
+
+def _lognormal(
+    book: Book, universe: Universe, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
+) -> LognormalLayout:
+    underlyings, names = universe.underlyings, rows.model.to_numpy(str)
+    sides = [(name, underlyings[name]) if name in underlyings else (name[:3], name[3:]) for name in names]
+    return LognormalLayout(
+        quoted=_quoted(rows),
+        expiry=rows.expiry.to_numpy(),
+        assets=universe.asset(np.ravel(sides)).reshape(-1, 2),
+        length=rows.groupby("model").expiry.diff().fillna(rows.expiry).to_numpy() / DAYS_A_YEAR,
+        earlier=np.tril(names[:, None] == names[None], -1),
+        slot=_one_slot_an_option(rows, drivers, own_piece),
+    )

@@ -1,0 +1,1 @@
+"""Arrays, numerics, errors, tenors and compilation: what every other package may use."""

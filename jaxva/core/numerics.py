@@ -1,0 +1,55 @@
+"""Small pieces of arithmetic that stay finite, with their derivatives, at the awkward points."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxva.core.tenors import DAYS_A_YEAR
+
+NEWTON_STEPS = 25
+
+
+def years(days: Any) -> Float[Array, "..."]:
+    return jnp.asarray(days, jnp.float64) / DAYS_A_YEAR
+
+
+def pick(values: Float[Array, " input"], place: Any, default: Any = 0.0) -> Float[Array, "..."]:
+    """The inputs at these places, and `default` where a place is negative."""
+    return jnp.where(place >= 0, values[place], default)
+
+
+def decay_ratio(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """(1 - exp(-x)) / x, smooth through 0."""
+    small = jnp.abs(x) < 1e-3
+    safe = jnp.where(small, 1, x)
+    return jnp.where(small, 1 - x / 2 * (1 - x / 3 * (1 - x / 4)), -jnp.expm1(-safe) / safe)
+
+
+def normal_cdf(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    return 0.5 + 0.5 * jax.lax.erf(x * 0.5**0.5)
+
+
+def ramp(x: Float[Array, "..."], half_width: Any) -> Float[Array, "..."]:
+    """The indicator of x > 0, made continuous over ±half_width so that derivatives see the jump."""
+    return jnp.clip(0.5 + x / (2 * half_width), 0, 1)
+
+
+def solve(residual: Callable[[Array], Array], guess: Float[Array, " n"]) -> Float[Array, " n"]:
+    """The root by Newton's method, differentiated by the implicit function theorem."""
+
+    def linear(function: Callable[[Array], Array], at: Array, target: Array) -> Array:
+        return jnp.linalg.solve(jax.jacfwd(function)(at), target)
+
+    def newton(function: Callable[[Array], Array], start: Array) -> Array:
+        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            x, _, count = state
+            move = jnp.clip(linear(function, x, function(x)), -1, 1)
+            return x - move, jnp.abs(move).max(), count + 1
+
+        first = (start, jnp.array(1.0), jnp.array(0))
+        return jax.lax.while_loop(lambda state: (state[1] > 1e-13) & (state[2] < NEWTON_STEPS), step, first)[0]
+
+    return jax.lax.custom_root(residual, guess, newton, lambda tangent, y: linear(tangent, jnp.zeros_like(y), y))

@@ -1,0 +1,167 @@
+"""What a finished run keeps, so that a change to its book can be priced on the same paths."""
+
+import tempfile
+import threading
+import weakref
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxva.book.load import Book, book_digest
+from jaxva.core.arrays import NONE
+from jaxva.core.errors import BookError
+from jaxva.core.provenance import code_digest
+from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.sampling import Sampling
+from jaxva.engine.simulation import Outcome, Progress, simulate_plan
+from jaxva.resolve.notes import warnings_on
+from jaxva.simulate.drivers import NAMES_WITH_OWN_DRIVER
+
+_IN_MEMORY = 2**24  # bytes of positions, beyond which they go to a temporary file
+
+
+class Positions:
+    """Each funding set's position on every path, batch by batch, kept where it takes no memory."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._starts: dict[int, int] = {}
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def keep(self, batch: int, position: Float[np.ndarray, "date funding path"]) -> None:
+        try:
+            self._starts[batch] = self._file.seek(0, 2)
+            self._file.write(np.array(position.shape, np.int64).tobytes() + position.astype(np.float32).tobytes())
+        except OSError as error:
+            raise BookError(
+                f"The run's positions cannot be kept in {tempfile.gettempdir()}: {error.strerror}. "
+                "Make room there, or set TMPDIR to another folder."
+            ) from None
+
+    def __getitem__(self, batch: int) -> Float[np.ndarray, "date funding path"]:
+        with self._lock:
+            self._file.seek(self._starts[batch])
+            shape = np.frombuffer(self._file.read(24), np.int64)
+            return np.frombuffer(self._file.read(4 * int(shape.prod())), np.float32).reshape(shape)
+
+
+class Frame(NamedTuple):
+    """All that the paths depend on, besides the book's settings and market and the sampling.
+
+    The grid passes day `horizon`, and the random numbers are laid out over `days`. `drivers` are the names whose credit
+    has a Brownian motion of its own; if `pooled`, the other random names share one. Any book planned with `names`, each
+    with its credit curve, gets these same drivers. `nodes` is the size of the quadrature that keeps the credit curves.
+    """
+
+    horizon: int
+    days: list[int]
+    drivers: list[str]
+    pooled: bool
+    names: dict[str, str]
+    nodes: int
+    precision: str
+
+
+def frame_of(plan: Plan) -> Frame:
+    resolved, layout = plan.resolved, plan.layout
+    names, model = np.array(list(resolved.names)), resolved.market.model.names
+    drivers = names[model.driver != NONE].tolist()
+    sharing = names[(model.driver == NONE) & (model.volatility != NONE)].tolist()
+    # A model is refused unless its name is quoted or planned for.
+    proxied = [name for name in resolved.book.settings.models if resolved.names.get(name, name) != name]
+    return Frame(
+        horizon=int(resolved.timeline.grid[-1]) - 1,
+        days=resolved.timeline.ahead.tolist(),
+        drivers=drivers,
+        pooled=layout.random.pooled,
+        names={name: resolved.names[name] for name in (*drivers, *sharing[: NAMES_WITH_OWN_DRIVER + 1], *proxied)},
+        nodes=layout.random.nodes,
+        precision=layout.precision,
+    )
+
+
+class OtherPaths(Exception):
+    """A saved run cannot serve a book, for this `reason`. One simulated on `frame` could."""
+
+    def __init__(self, reason: str, frame: Frame) -> None:
+        super().__init__(reason)
+        self.reason, self.frame = reason, frame
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    """A finished run, ready for `what_if`, which keeps in `cache` what the next call can use again.
+
+    `metrics` are those by netting set. `lost` has the netting set of each payoff whose function could not be saved.
+    `code` is a hash of the source that made it, `digest` one of its book, and `warnings` are the doubts on that book.
+    """
+
+    book: Book
+    frame: Frame
+    sampling: Sampling
+    funding_sets: list[str]
+    metrics: list[str]
+    positions: Positions
+    release: str
+    code: str
+    digest: str
+    warnings: tuple[str, ...]
+    lost: dict[str, str] = field(default_factory=dict)
+    cache: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"SavedRun({self.book!r}, {self.sampling.paths:,} paths)"
+
+    def plan(self, book: Book, names: dict[str, str]) -> Plan:
+        """The plan of another book with the same market on this run's paths. `names` are its credit curves."""
+        plan = _plan_on(self.frame, self.sampling, book, names)
+        own = frame_of(plan)
+        reasons = {
+            f"it was made by jaxva {self.release} with other code than this, whose figures may differ": (
+                (self.release, self.code) != (version("jaxva"), code_digest())
+            ),
+            f"its paths end on {book.settings.today + self.frame.days[-1]}, before the new trade does": (
+                own.days[-1] != self.frame.days[-1]
+            ),
+            "its paths skip days that the change needs, such as those of new margin calls": own.days != self.frame.days,
+            "it has no random credit for the new counterparty": (
+                (own.drivers, own.pooled) != (self.frame.drivers, self.frame.pooled)
+            ),
+        }
+        for reason in (reason for reason, holds in reasons.items() if holds):
+            raise OtherPaths(reason, own)
+        return plan
+
+    def again(self, frame: Frame, names: dict[str, str], progress: Progress | None) -> "SavedRun":
+        """The whole book, whose credit curves are `names`, simulated anew on another frame."""
+        return simulate_and_save(_plan_on(frame, self.sampling, self.book, names), progress)[1]
+
+
+def _plan_on(frame: Frame, sampling: Sampling, book: Book, names: dict[str, str]) -> Plan:
+    settings, names = book.settings, frame.names | names
+    settings = replace(settings, simulation=replace(settings.simulation, precision=frame.precision))
+    ordered = {name: names[name] for name in sorted(names, key=lambda name: (name != settings.bank, name))}
+    plan = make_plan(replace(book, settings=settings), frame.horizon, frame.days, ordered)
+    random = plan.layout.random._replace(nodes=max(frame.nodes, plan.layout.random.nodes))
+    return replace(plan, layout=plan.layout._replace(random=random), sampling=sampling)
+
+
+def simulate_and_save(plan: Plan, progress: Progress | None, checkpoint: Any = None) -> tuple[Outcome, SavedRun]:
+    positions, resolved = Positions(), plan.resolved
+    outcome = simulate_plan(plan, progress, checkpoint, positions.keep)
+    return outcome, SavedRun(
+        book=resolved.book,
+        frame=frame_of(plan),
+        sampling=plan.sampling,
+        funding_sets=resolved.agreements.funding_sets,
+        metrics=sorted(outcome.batches[0].tally.units),
+        positions=positions,
+        release=version("jaxva"),
+        code=code_digest(),
+        digest=book_digest(resolved.book),
+        warnings=warnings_on(resolved),
+    )

@@ -1,0 +1,149 @@
+"""A saved run as one zip file of JSON, TOML, Parquet and NumPy arrays. docs/what-if.md defines the format."""
+
+import io
+import json
+import os
+import shutil
+import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from jaxva.book.doubts import doubts_on
+from jaxva.book.load import Book, book_digest, fingerprints, load
+from jaxva.book.payoffs import PAYOFF
+from jaxva.core.errors import BookError
+from jaxva.engine.sampling import Sampling
+from jaxva.incremental.saved import Frame, Positions, SavedRun
+
+FILE, FORMAT = "saved_run.zip", 1
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+@contextmanager
+def saving(saved: SavedRun, folder: Path) -> Iterator[None]:
+    """Write the file beside its place, and move it there in one step if the body succeeds too."""
+    partial = folder / f".{FILE}.partial"
+    try:
+        with partial.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                _write(saved, archive)
+            file.flush()
+            os.fsync(file.fileno())
+        yield
+        partial.replace(folder / FILE)
+    except OSError as error:
+        raise BookError(f"The run cannot be saved in {folder}: {error.strerror}. Choose another --out.") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
+    book, sampling = saved.book, saved.sampling
+    own = book.trades.type == PAYOFF
+    tables = {name: table for name, table in vars(book).items() if isinstance(table, pd.DataFrame)}
+    manifest = {
+        "format": FORMAT,
+        "jaxva": saved.release,
+        "code": saved.code,
+        "book": saved.digest,
+        "input_hashes": fingerprints(book),
+        "warnings": saved.warnings,
+        "tables": list(tables),
+        "funding_sets": saved.funding_sets,
+        "metrics": saved.metrics,
+        "payoffs": dict(zip(book.trades.trade_id[own], book.trades.netting_set[own], strict=True)),
+        "seed": sampling.seed,
+        "block_paths": sampling.size,
+        "batch_edges": [0, *(int(blocks.stop) for blocks in sampling.batches)],
+        **saved.frame._asdict(),
+    }
+    archive.writestr("manifest.json", json.dumps(manifest))
+    archive.writestr("book/book.toml", tomli_w.dumps(_portable(book.settings.document, book.folder or Path(), archive)))
+    for name, table in (tables | {"trades": book.trades[~own]}).items():
+        archive.writestr(f"book/{name}.parquet", table.drop(columns=["source", "line"]).to_parquet(index=False))
+    for batch in range(len(sampling.batches)):
+        with archive.open(f"positions/{batch}.npy", "w", force_zip64=True) as member:
+            np.save(member, saved.positions[batch], allow_pickle=False)
+
+
+def _portable(value: Any, folder: Path, archive: zipfile.ZipFile) -> Any:
+    """A setting as TOML has it. A file or a table that it names joins the archive, under a new name."""
+    if isinstance(value, Mapping):
+        return {str(key): _portable(item, folder, archive) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_portable(item, folder, archive) for item in value]
+    name = f"files/{len(archive.namelist())}"
+    if isinstance(value, pd.DataFrame):
+        archive.writestr(f"book/{name}.csv", value.to_csv(index=value.index.name is not None))
+        return f"{name}.csv"
+    if isinstance(value, str | Path) and Path(value).suffix and (folder / value).is_file():
+        archive.writestr(f"book/{name}{Path(value).suffix}", (folder / value).read_bytes())
+        return name + Path(value).suffix
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    return value if isinstance(value, str | int | float | date) else str(value)
+
+
+def read_saved(folder: Path) -> SavedRun:
+    """Every byte is read, and so checked against its member's CRC-32, before any is used."""
+    path, remedy = folder / FILE, f"Make it again with `jaxva run BOOK --out {folder}`."
+    if not path.is_file():
+        raise BookError(f"{folder} holds no finished run: it has no {FILE}. Make one with `jaxva run BOOK --out DIR`.")
+    scratch = Path(tempfile.mkdtemp(prefix="jaxva-"))
+    positions = Positions()
+    weakref.finalize(positions, shutil.rmtree, scratch, ignore_errors=True)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read("manifest.json"))
+            if manifest["format"] != FORMAT:
+                raise BookError(
+                    f"{path} is in format {manifest['format']}, from jaxva {manifest.get('jaxva')}, and this release "
+                    f"reads format {FORMAT}. Upgrade jaxva. Or: {remedy}"
+                )
+            return _read(archive, manifest, positions, scratch)
+    except BookError:
+        raise
+    except _DAMAGE as error:
+        raise BookError(f"{path} is damaged, and is not used ({error}). {remedy}") from None
+
+
+def _read(archive: zipfile.ZipFile, manifest: Mapping[str, Any], positions: Positions, scratch: Path) -> SavedRun:
+    batches = tuple(range(*ends) for ends in pairwise(manifest["batch_edges"]))
+    for batch, blocks in enumerate(batches):
+        position = np.load(io.BytesIO(archive.read(f"positions/{batch}.npy")), allow_pickle=False)
+        if position.shape[1:] != (len(manifest["funding_sets"]), len(blocks) * manifest["block_paths"]):
+            raise ValueError(f"batch {batch} has the shape {position.shape}")
+        positions.keep(batch, position)
+    book = _book(archive, manifest["tables"], scratch)
+    return SavedRun(
+        book=book,
+        frame=Frame(*(manifest[name] for name in Frame._fields)),
+        sampling=Sampling(
+            manifest["seed"], manifest["block_paths"], batches, book.settings.simulation.pfe_quantile, 1, 0
+        ),
+        funding_sets=manifest["funding_sets"],
+        metrics=manifest["metrics"],
+        positions=positions,
+        release=manifest["jaxva"],
+        code=manifest.get("code", ""),
+        digest=manifest.get("book") or book_digest(book),
+        warnings=tuple(manifest["warnings"] if "warnings" in manifest else doubts_on(book)),
+        lost=manifest["payoffs"],
+    )
+
+
+def _book(archive: zipfile.ZipFile, names: list[str], scratch: Path) -> Book:
+    """Validated afresh, which fills in whatever a later release has added to the tables."""
+    tables = {name: pd.read_parquet(io.BytesIO(archive.read(f"book/{name}.parquet"))) for name in names}
+    archive.extractall(scratch, [name for name in archive.namelist() if name.startswith(("book/files/", "book/book."))])
+    return load(scratch / "book", **tables)

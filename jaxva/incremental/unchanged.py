@@ -1,0 +1,139 @@
+"""The trades that a what-if leaves alone, valued once on the run's paths and held for the next what-if.
+
+A netting set may hold thousands of trades in many currencies. With their value at hand, a candidate costs only its own.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int
+
+from jaxva.book.load import Book
+from jaxva.book.trades import read_trades
+from jaxva.core.arrays import NONE
+from jaxva.core.compiler import compiled
+from jaxva.engine.plan import Plan
+from jaxva.engine.prepare import Prepared, prepare
+from jaxva.incremental.cases import Copy, Stock, book_of
+from jaxva.incremental.saved import SavedRun
+from jaxva.market.credit_layout import credit_curves
+from jaxva.simulate.paths import Paths
+from jaxva.value.portfolio import Panel, lay_out_panel
+from jaxva.value.priced import exercise_on
+from jaxva.value.valuer import Bound, Part, Scene
+
+_KEPT = 8  # the what-ifs whose standing trades are held
+_SHARE = 1 / 32  # of `memory_gb`, for each
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A group is the trades of one netting set that name the same CSA. `values` fills up block by block.
+
+    Each of `markers` stands for a group in a copy: a trade of no size that pays on the group's last day.
+    """
+
+    prepared: Prepared
+    markers: pd.DataFrame
+    days: int
+    values: dict[int, Float[Array, "time group path"]] = field(default_factory=dict)
+
+
+class StandingLayout(NamedTuple):
+    """`holds` is 1 where an agreement has a group. `step` is each cohort's calls, among the simulated days."""
+
+    holds: Float[Array, "agreement group"]
+    step: tuple[Int[Array, " call"] | None, ...]
+
+
+class _Held(eqx.Module):
+    holds: Float[Array, "row group"]
+    values: Float[Array, "date group path"]
+
+    def bind(self, scene: Scene) -> Bound:
+        return self.values, lambda values: (self.holds.astype(values.dtype)[..., None] * values[None]).sum(axis=1)
+
+
+def with_standing(prepared: Prepared, layout: StandingLayout, values: Float[Array, "time group path"]) -> Prepared:
+    def joined(panel: Part, holds: Array, step: Any) -> Panel:
+        assert isinstance(panel, Panel)
+        return replace(panel, parts=(*panel.parts, _Held(holds, values[step])))
+
+    cohorts = tuple(
+        own if own.panel is None else replace(own, panel=joined(own.panel, layout.holds[own.start : own.stop], step))
+        for own, step in zip(prepared.cohorts, layout.step, strict=True)
+    )
+    return prepared._replace(panel=joined(prepared.panel, layout.holds, prepared.step), cohorts=cohorts)
+
+
+def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group path"]:
+    scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+    given, value_of = prepared.panel.bind(scene)
+    return jax.lax.map(value_of, given)
+
+
+def standing_of(saved: SavedRun, stock: Stock) -> Standing | None:
+    """None where the values would take too much memory, or an adjustment needs to see the trades themselves."""
+    settings, sets, trades = saved.book.settings, stock.netting_sets, stock.trades[stock.settled]
+    jumps = any(model.fx_jump for model in settings.models.values())
+    if trades.empty or jumps or (sets.initial_margin != "").any() or settings.capital or settings.views:
+        return None
+    groups = list(trades.groupby(["netting_set", "csa"]).groups.values())
+    cells = len(groups) * int(np.searchsorted(saved.frame.days, saved.frame.horizon)) * saved.sampling.paths
+    if cells * np.dtype(saved.frame.precision).itemsize > _SHARE * settings.simulation.memory_gb * 1e9:
+        return None
+    held, key = saved.cache.setdefault("standing", {}), tuple(trades.trade_id)
+    held[key] = held.pop(key, None) or _prepare(saved, stock, groups)
+    if len(held) > _KEPT:
+        del held[next(iter(held))]
+    return held[key]
+
+
+def _prepare(saved: SavedRun, stock: Stock, groups: list[pd.Index]) -> Standing:
+    first, names = stock.trades.loc[[own[0] for own in groups]], list(stock.netting_sets.netting_set)
+    copies = [Copy((names.index(name),), tuple(own), True) for name, own in zip(first.netting_set, groups, strict=True)]
+    book = book_of(saved.book, stock, copies)
+    book = replace(book, trades=book.trades.assign(csa=""))
+    plan = saved.plan(book, credit_curves(book))
+    resolved, layout, settings = plan.resolved, plan.layout, book.settings
+    steps, direct = layout.steps, settings.simulation.method == "direct"
+    panel = lay_out_panel(
+        resolved.portfolio, layout.holdings, resolved.rows, steps, steps, resolved.today.model, direct
+    )
+    last = np.zeros(len(groups), int)
+    np.maximum.at(last, resolved.agreement, resolved.portfolio.last)
+    markers = first[["netting_set", "csa"]].assign(
+        trade_id=[f"{group:06d}" for group in range(len(groups))], type="cashflow", side="receive", notional=1.0
+    )
+    markers = markers.assign(currency=settings.base_currency, end=(settings.today + last).astype(str))
+    prepared = compiled(prepare)(resolved.today, plan.sizes, layout._replace(panel=panel))
+    return Standing(prepared, read_trades(markers, settings), len(steps))
+
+
+def marked(standing: Standing, stock: Stock, copies: list[Copy]) -> tuple[Stock, list[Copy]]:
+    """With markers in place of the standing trades. They end the stock's trades, in a currency needed anyway."""
+    currency = next(iter(stock.trades.currency[~stock.settled]), standing.markers.currency[0])
+    trades = pd.concat([stock.trades, standing.markers.assign(currency=currency)], ignore_index=True)
+    names, home = stock.netting_sets.netting_set, standing.markers.netting_set.to_numpy()
+
+    def mark(copy: Copy) -> Copy:
+        others = tuple(row for row in copy.trades if not stock.settled[row])
+        markers = len(stock.trades) + np.flatnonzero(home == names[copy.terms[0]])
+        return copy if others == copy.trades else copy._replace(trades=(*others, *markers.tolist()))
+
+    return replace(stock, trades=trades), [mark(copy) for copy in copies]
+
+
+def lay_out_standing(standing: Standing, plan: Plan, stock: Stock) -> StandingLayout:
+    """`stock` is the one without markers."""
+    book: Book = plan.resolved.book
+    group = np.maximum(book.trades.stock.to_numpy() - len(stock.trades), NONE)
+    holds = np.zeros((plan.layout.panel.rows, len(standing.markers)))
+    holds[plan.resolved.agreement[group != NONE], group[group != NONE]] = 1
+    steps = tuple(cohort.panel and jnp.asarray(cohort.panel.step) for cohort in plan.layout.cohorts)
+    return StandingLayout(jnp.asarray(holds), steps)

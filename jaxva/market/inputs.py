@@ -1,0 +1,44 @@
+"""Every number that results can be differentiated to, in one vector."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jaxva.core.arrays import NONE
+
+RATING_SHIFT = "rating_shift"
+LABELS = ["kind", "quote", "tenor", "term"]
+
+
+class Inputs:
+    """The market's rows come first, in order, so a quote's row number is its place. Layouts hold places."""
+
+    def __init__(self, market: pd.DataFrame) -> None:
+        self._rows = list(market[["kind", "name", "tenor", "term", "value"]].itertuples(index=False, name=None))
+        self._rating_shifts: dict[str, int] = {}
+
+    def rating_shift(self, name: str) -> int:
+        """The place of how far a name has moved along the rating scale, in logs of the intensity. It is 0 as booked."""
+        if name not in self._rating_shifts:
+            self._rating_shifts[name] = self.add(RATING_SHIFT, name, 0.0)
+        return self._rating_shifts[name]
+
+    def add(self, kind: str, quote: str, value: float, tenor: str = "", term: str = "") -> int:
+        """The place of a new input, or NONE for a blank."""
+        if np.isnan(value):
+            return NONE
+        self._rows.append((kind, quote, tenor, term, float(value)))
+        return len(self._rows) - 1
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self._rows, columns=[*LABELS, "value"])
+
+
+def ragged(rows: list[Any], fill: float = NONE, dtype: Any = np.int32) -> Int[np.ndarray, "row item"]:
+    """Rows of different lengths as one array, at least one wide."""
+    table = np.full((len(rows), max([1, *map(len, rows)])), fill, dtype)
+    for place, row in zip(table, rows, strict=True):
+        place[: len(row)] = row
+    return table

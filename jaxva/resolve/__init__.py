@@ -1,0 +1,1 @@
+"""A book resolved into arrays and checked against today's market, before any choice of how to value it."""

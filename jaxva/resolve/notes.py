@@ -1,0 +1,86 @@
+"""What a user should know of how a valid book was understood."""
+
+import numpy as np
+from jaxtyping import Bool
+
+from jaxva.book.doubts import doubts_on
+from jaxva.core.arrays import NONE
+from jaxva.core.errors import some_of
+from jaxva.products.flows import BERMUDAN
+from jaxva.products.linear import direction
+from jaxva.resolve.agreements import in_force
+from jaxva.resolve.proofs import market_doubts
+from jaxva.resolve.resolved import Resolved
+from jaxva.resolve.unused import unused_inputs
+
+_OVERWEIGHT = 3  # times the length of their own margin periods, from which the days given to payments are worth a note
+
+
+def warnings_on(resolved: Resolved) -> tuple[str, ...]:
+    """The doubts on a valid book that need no simulation. `check` gives them, and so does every other command."""
+    found = [*doubts_on(resolved.book), *resolved.portfolio.doubts]
+    return tuple(dict.fromkeys([*found, *market_doubts(resolved.today, resolved.market, resolved.book)]))
+
+
+def notes_on(resolved: Resolved) -> tuple[str, ...]:
+    book, table = resolved.book, resolved.agreements.table
+    triggered = (
+        in_force(table, column, book) for column in ("trigger_counterparty", "trigger_bank", "rehypothecation_trigger")
+    )
+    groups = {
+        "These names have no quotes and take a proxy curve": [
+            f"{name} ({curve})" for name, curve in resolved.names.items() if name != curve
+        ],
+        "These trades have matured and are worth 0": book.trades.trade_id[resolved.portfolio.last == 0],
+        "These netting sets have a rating trigger in force today, with ratings read as whole grades": (
+            table.netting_set[np.any(list(triggered), axis=0)]
+        ),
+        "These netting sets have payments just before grid dates, whose margin periods then count for whole steps. "
+        "Check their credit adjustments on a finer grid": table.netting_set[_overweighted(resolved)],
+    }
+    found = [f"{what}: {some_of(sorted(set(names)))}." for what, names in groups.items() if len(names)]
+    return tuple(dict.fromkeys([*book.notes, *found, *_paid_today(resolved), *unused_inputs(resolved)]))
+
+
+def _paid_today(resolved: Resolved) -> list[str]:
+    """What is paid today is no part of a value. For an option that settles today, that can be most of it."""
+    book, portfolio, curves = resolved.book, resolved.portfolio, resolved.today.curves
+    flows, gates = portfolio.flows, portfolio.gates
+    due = np.flatnonzero((gates.day == 0) & ~gates.physical)
+    expiring = book.trades[
+        book.trades.type.isin(("fx_option", "option")) & (book.trades.expiry == str(book.settings.today))
+    ]
+    found = []
+    if len(due):
+        worth = np.bincount(flows.trade, np.where(flows.gate != NONE, curves.present_value(flows), 0), len(book.trades))
+        for gate in due[worth[gates.trade[due]] > 0]:
+            trade = gates.trade[gate]
+            later = " unless waiting is worth more" if gates.style[gate] == BERMUDAN else ""
+            found.append((book.trades.trade_id[trade], gates.sign[gate] * worth[trade], later))
+    if len(expiring):
+        spot = np.append(curves.spot, 0)
+        first, second, underlying = (
+            spot[resolved.universe.asset(expiring[name])] for name in ("currency", "currency2", "underlying")
+        )
+        call = np.where(
+            expiring.type == "option",
+            expiring.notional * (underlying - expiring.strike * first),
+            expiring.notional * first - expiring.notional2 * second,
+        )
+        paid = direction(expiring) * np.maximum(np.where(expiring.option == "call", call, -call), 0)
+        found += [(name, amount, "") for name, amount in zip(expiring.trade_id, paid, strict=True) if amount]
+    listed = some_of([f"{name} ({amount:,.0f}{later})" for name, amount, later in found])
+    text = "These options are exercised for cash today. The amount counts as paid, and so is not in their value"
+    return [f"{text}, in {book.settings.base_currency}: {listed}."] if found else []
+
+
+def _overweighted(resolved: Resolved) -> Bool[np.ndarray, " agreement"]:
+    """A payment leaves a spike of exposure for one margin period. The grid misses it, or takes it for a whole step."""
+    table, flows, grid = resolved.agreements.table, resolved.portfolio.flows, resolved.timeline.grid
+    period = np.where(table.cohort >= 0, table.mpor_days, 0)
+    owner = resolved.agreement[flows.trade]
+    kept = (period[owner] > 0) & (flows.leaves < resolved.set_last[table.set.to_numpy()[owner]])
+    owner, day = owner[kept], flows.leaves[kept]
+    date = np.searchsorted(grid, day)
+    counted = np.gradient(grid)[date] * (grid[date] - day < period[owner])
+    return np.bincount(owner, counted - _OVERWEIGHT * period[owner], len(table)) > 0

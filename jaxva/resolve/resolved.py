@@ -1,0 +1,120 @@
+"""A book resolved into arrays and checked against today's market, before any choice of how to value it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jaxva.book.load import Book
+from jaxva.book.trades import agreement_of
+from jaxva.core.arrays import join
+from jaxva.core.errors import Faults
+from jaxva.market.credit_layout import credit_curves, lay_out_credit
+from jaxva.market.curve_layout import lay_out_curves
+from jaxva.market.inputs import Inputs
+from jaxva.products.portfolio import Portfolio, resolve_trades
+from jaxva.products.universe import Universe, survey
+from jaxva.resolve.agreements import Agreements, InterestLayout, TermsLayout, arrange, lay_out_interest, lay_out_terms
+from jaxva.resolve.jumps import JumpLayout, assign_rows, jumping_names
+from jaxva.resolve.payoff_checks import probed
+from jaxva.resolve.proofs import checked_today
+from jaxva.resolve.today import MarketLayout, Today
+from jaxva.simulate.drivers import lay_out_model
+from jaxva.simulate.timeline import Timeline, lay_out_time
+from jaxva.value.portfolio import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """`inputs` labels the vector of values. `names` are the bank and the counterparties, each with its credit curve.
+
+    `agreement` is each trade's, `cohorts` the runs of agreements that share their margin calls, and `today` holds
+    NumPy arrays.
+    """
+
+    book: Book
+    universe: Universe
+    inputs: pd.DataFrame
+    names: dict[str, str]
+    agreements: Agreements
+    agreement: Int[np.ndarray, " trade"]
+    portfolio: Portfolio
+    rows: Rows
+    jumps: JumpLayout
+    cohorts: tuple[pd.DataFrame, ...]
+    terms: tuple[TermsLayout, ...]
+    interest: InterestLayout | None
+    timeline: Timeline
+    market: MarketLayout
+    today: Today
+
+    @property
+    def trade_set(self) -> Int[np.ndarray, " trade"]:
+        return self.agreements.structure.agreement_set.group[self.agreement]
+
+    @property
+    def set_last(self) -> Int[np.ndarray, " set"]:
+        """The day of each netting set's last payment."""
+        last = np.zeros(len(self.agreements.sets), np.int32)
+        np.maximum.at(last, self.trade_set, self.portfolio.last)
+        return last
+
+
+def resolve(
+    book: Book, horizon: int = 0, days: Sequence[int] | np.ndarray = (), names: dict[str, str] | None = None
+) -> Resolved:
+    """Make every check that needs no simulation. The grid passes day `horizon`, as well as every trade.
+
+    The simulation stops on `days` too. `names` stands in for the book's credit names and curves, and may hold more.
+    """
+    universe, inputs, faults = survey(book), Inputs(book.market), Faults()
+    names = dict(names or faults.attempt(credit_curves, book) or {})
+    model: Any = names and faults.attempt(lay_out_model, book, universe, list(names), inputs)
+    portfolio = faults.attempt(resolve_trades, book, universe)
+    faults.raise_any()
+    agreements = arrange(book, list(names))
+    agreement = np.argsort(agreements.table.row.to_numpy())[agreement_of(book.trades, book.netting_sets)]
+    last = np.zeros(len(agreements.table), np.int32)
+    np.maximum.at(last, agreement, portfolio.last)
+    table = agreements.table.assign(last=last)
+    cohorts = tuple(rows for _, rows in table[table.cohort >= 0].groupby("cohort"))
+    horizon = max(horizon, int((last + table.mpor_days).max()))
+    scripted = (np.append(own.script.seen, own.units.pay) for own in portfolio.payoffs)
+    also = np.concatenate([model.breaks, np.asarray(days, np.int32), *scripted])
+    timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also)
+
+    credit = lay_out_credit(book, universe, names, agreements.funding_sets)
+    flows = join([portfolio.flows, *(own.flows for own in portfolio.payoffs)])
+    reach = max(
+        days.max(initial=7)
+        for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay, model.reach)
+    )
+    market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, timeline.grid)
+    rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, list(names), inputs)
+    terms = tuple(lay_out_terms(cohort, book, universe, inputs) for cohort in cohorts)
+    interest = lay_out_interest(table, book, universe, inputs)
+    labelled = inputs.table()
+    today = checked_today(labelled.value.to_numpy(float), market, book)
+    jumping = pd.Index(names).get_indexer(table.counterparty)[agreement], table.funding_set.to_numpy()[agreement]
+    touched = np.isin(jumping[0], jumps.name), np.isin(jumping[1], list(jumping_names(book)))
+    portfolio = probed(book, portfolio, timeline.steps, today, *touched)
+    return Resolved(
+        book=book,
+        universe=universe,
+        inputs=labelled,
+        names=names,
+        agreements=agreements,
+        agreement=agreement,
+        portfolio=portfolio,
+        rows=rows,
+        jumps=jumps,
+        cohorts=cohorts,
+        terms=terms,
+        interest=interest,
+        timeline=timeline,
+        market=market,
+        today=today,
+    )

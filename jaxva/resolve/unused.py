@@ -1,0 +1,215 @@
+"""The inputs of a book that enter none of its values and adjustments, so that none is ignored in silence."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jaxva.book.load import TABLES, Book
+from jaxva.book.models import MATRIX
+from jaxva.calibrate.layout import stages
+from jaxva.core.arrays import NONE, join, take
+from jaxva.core.errors import place, some_of
+from jaxva.core.tenors import as_dates
+from jaxva.market.curve_layout import Pillars, pillars_of, twin_quotes
+from jaxva.products.flows import NO_FLOWS, Flows
+from jaxva.resolve.resolved import Resolved
+from jaxva.simulate.drivers import model_targets
+
+_ROWS_NAMED = 200
+Days = Int[np.ndarray, " day"]
+
+
+def unused_inputs(resolved: Resolved) -> list[str]:
+    """Notes on the rows of the market, the fixings and the keys of book.toml that nothing reads."""
+    rows, twins = unused_quotes(resolved), twin_quotes(resolved.book)
+    notes = [
+        f"{place(row)}: {row.kind} {row.name} {row.tenor} is the same instrument today as {row.kept_tenor}, which is "
+        "used in its place."
+        for row in twins.itertuples()
+    ]
+    rows = rows[~rows.index.isin(twins.index)].sort_values("line")
+    if len(rows):
+        labels = rows[["kind", "name", "tenor", "term", "line"]][:_ROWS_NAMED].itertuples(index=False)
+        named = ", ".join(f"{' '.join(filter(None, label))} (line {line})" for *label, line in labels)
+        more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
+        notes.append(f"{rows.source.iloc[0]}: no value or adjustment depends on these rows: {named}{more}.")
+    groups = {
+        "These fixings are not used": _unused_fixings(resolved.book),
+        "book.toml: these have no effect on this book": _unused_keys(resolved),
+    }
+    return notes + [f"{what}: {some_of(names)}." for what, names in groups.items() if names]
+
+
+def unused_quotes(resolved: Resolved) -> pd.DataFrame:
+    """The rows of the market that no trade, no counterparty with a trade and no calibration reaches."""
+    market, assets = resolved.book.market, _assets_held(resolved)
+    credit = _credit_used(resolved)
+    volatilities, swaptions = _volatilities_used(resolved, assets)
+    cds = np.isin(resolved.market.credit.pillars.place[resolved.market.credit.quoted], credit)
+    discounted = resolved.market.credit.contracts.pay[resolved.market.credit.contract[cds]].ravel()
+    spots = resolved.market.curves.spot_quotes[resolved.market.curves.spot_powers[assets].any(axis=0)]
+    used = [credit, volatilities, spots, _curves_used(resolved, swaptions, discounted), _spreads_used(resolved)]
+    return market[~market.index.isin(np.concatenate(used))]
+
+
+def _all_flows(resolved: Resolved) -> Flows:
+    payoffs = resolved.portfolio.payoffs
+    return join([resolved.portfolio.flows, *(own.flows for own in payoffs), *(own.units for own in payoffs)])
+
+
+def _assets_held(resolved: Resolved) -> Int[np.ndarray, " asset"]:
+    flows, universe = _all_flows(resolved), resolved.universe
+    held = {universe.assets[asset] for asset in np.flatnonzero(np.bincount(np.append(flows.asset, flows.account)))}
+    held |= {universe.currencies[0], *resolved.book.netting_sets.collateral_currency} - {""}
+    return universe.asset(sorted(held | {universe.underlyings.get(name, name) for name in held}))
+
+
+def _reached(day: Days, place: Days, needed: Days) -> Int[np.ndarray, " place"]:
+    """The places of one log-linear curve's pillars that the `needed` days lie beside."""
+    day, place, needed = day[place != NONE], place[place != NONE], needed[needed > 0]
+    if not len(day):
+        return place
+    right = np.minimum(np.searchsorted(day, needed), len(day) - 1)
+    left = right[(right > 0) & (day[right] != needed)] - 1
+    return place[np.union1d(left, right)]
+
+
+def _curves_used(resolved: Resolved, swaptions: Flows, discounted: Days) -> Int[np.ndarray, " row"]:
+    """The rows behind the pillars that are read, and behind those that the par quotes among them read in turn."""
+    layout, flows, steps = resolved.market.curves, join([_all_flows(resolved), swaptions]), resolved.timeline.steps
+    needed = np.zeros((len(layout.pillars.day), layout.horizon + 1), bool)
+    steps = steps[steps < resolved.portfolio.last.max(initial=0)]
+
+    def need(curve: Days | int, day: Days) -> None:
+        needed[curve, np.clip(day, 0, layout.horizon)] = True
+
+    currency = flows.asset < len(resolved.universe.currencies)
+    rolls = flows.pay != flows.maturity
+    need(layout.discounting[flows.asset[currency]], flows.maturity[currency])
+    need(layout.discounting[flows.account[rolls]], flows.pay[rolls])
+    need(flows.curve, flows.start)
+    need(flows.curve, flows.end)
+    need(layout.discounting[0], np.append(steps, discounted))
+    for curve in [] if resolved.interest is None else np.unique(resolved.interest.index):
+        need(curve, steps)
+    forwards = []
+    for asset, (day, places) in enumerate(zip(*layout.forwards, strict=True), len(resolved.universe.currencies)):
+        forwards.append(_reached(day, places, flows.maturity[flows.asset == asset]))
+        need(layout.discounting[asset], day[np.isin(places, forwards[-1])])
+    used, par = np.zeros(0, int), join([layout.floating, layout.annuity])
+    while True:
+        curves = zip(*layout.pillars, map(np.flatnonzero, needed), strict=True)
+        reached = np.concatenate([_reached(*curve) for curve in curves])
+        if len(reached) == len(used):
+            return np.concatenate([layout.quote[used], *forwards])
+        used, own = reached, take(par, np.isin(par.trade, reached))
+        # A payment that lags its swap's end by days gives the next pillar too little weight to count as a use.
+        need(own.asset, np.minimum(own.pay, layout.day[own.trade]))
+        need(own.curve, own.start)
+        need(own.curve, own.end)
+
+
+def _flat_until(pillars: Pillars, last: Days) -> Int[np.ndarray, " place"]:
+    """The places of the rates, each flat up to its pillar, that hold on some day before each curve's `last`."""
+    return pillars.place[(np.pad(pillars.day[:, :-1], ((0, 0), (1, 0))) < last[:, None]) & (pillars.place != NONE)]
+
+
+def _last_days(resolved: Resolved, owner: Days, count: int) -> Days:
+    """The first grid date on which the trades of each `owner` have no exposure left."""
+    last, grid = np.zeros(count, int), resolved.timeline.grid
+    np.maximum.at(last, owner, resolved.portfolio.last)
+    return grid[np.searchsorted(grid, last)]
+
+
+def _credit_used(resolved: Resolved) -> Int[np.ndarray, " row"]:
+    layout = resolved.market.credit
+    last = _last_days(resolved, resolved.agreements.structure.set_name[resolved.trade_set], len(layout.curve))
+    last[0] = last.max()
+    by_curve = np.zeros(len(layout.pillars.day), int)
+    np.maximum.at(by_curve, layout.curve, last)
+    bootstrapped = layout.curve_recovery[layout.quoted][by_curve[layout.quoted] > 0]
+    return np.concatenate([_flat_until(layout.pillars, by_curve), layout.recovery[last > 0], bootstrapped])
+
+
+def _spreads_used(resolved: Resolved) -> Int[np.ndarray, " row"]:
+    layout, agreements, market = resolved.market.credit, resolved.agreements, resolved.book.market
+    funding = agreements.structure.unit_funding.group[agreements.structure.agreement_unit.group[resolved.agreement]]
+    last = _last_days(resolved, 1 + funding, 1 + len(agreements.funding_sets))
+    used = [_flat_until(layout.funding, last), _flat_until(layout.lending, last)]
+    used += [] if layout.liquidity is None else [_flat_until(layout.liquidity, last.max(keepdims=True))]
+    posts = agreements.sets[agreements.sets.initial_margin != ""]
+    quotes = market[market.kind == "margin_spread"]
+    owners = [name if name in set(quotes.name) else resolved.book.settings.bank for name in posts.funding_set]
+    pillars = pillars_of(quotes, owners, resolved.universe.days(as_dates(quotes.date)))
+    return np.concatenate([*used, _flat_until(pillars, resolved.set_last[posts.index])])
+
+
+def _models_used(resolved: Resolved, assets: Days) -> set[str]:
+    """The names under `[model]` that move something in the book."""
+    universe = resolved.universe
+    held = {universe.assets[asset] for asset in assets}
+    pairs = {pair for name in held & set(universe.currencies) for pair, _ in universe.modelled[name]}
+    return held | pairs | set(resolved.names)
+
+
+def _volatilities_used(resolved: Resolved, assets: Days) -> tuple[Int[np.ndarray, " row"], Flows]:
+    """The rows that a model in use is calibrated to, and the flows of the swaptions among them."""
+    calibration, targets = resolved.market.model.calibration, model_targets(resolved.book, resolved.universe)
+    if calibration is None:
+        return np.zeros(0, int), NO_FLOWS
+    flows, universe = _all_flows(resolved), resolved.universe
+    last = np.zeros(len(universe.assets) + 1, int)
+    np.maximum.at(last, flows.asset, flows.pay)
+    last[[0, NONE]] = last.max()
+    foreign = targets.model.str[:3].where(targets.model.str[:3] != universe.currencies[0], targets.model.str[3:])
+    moved = targets.model.where(targets.model.isin(universe.assets) | (targets.model.str.len() != 6), foreign)
+    # A bootstrap's piece of volatility starts at the expiry before its own.
+    begins = targets.groupby("model").expiry.shift(fill_value=0).where(targets.method != MATRIX, 0)
+    targets = targets.assign(
+        used=targets.model.isin(_models_used(resolved, assets)) & (begins < last[universe.asset(moved)])
+    )
+    baskets = [
+        take(stage.basket.flows, rows.used.to_numpy()[stage.basket.flows.trade])
+        for stage, rows in zip((calibration.matrix, calibration.coterminal), stages(targets), strict=False)
+        if stage
+    ]
+    return targets[targets.used][["low", "high"]].to_numpy().ravel(), join([NO_FLOWS, *baskets])
+
+
+def _unused_fixings(book: Book) -> list[str]:
+    fixings, trades = book.fixings, book.trades
+    fixed = trades[(trades.type == "ndf") | (trades.reset_currency != "")]
+    wanted = {*trades["index"].unique(), *trades.index2.unique()}
+    wanted |= {*(fixed.currency + fixed.currency2), *(fixed.currency2 + fixed.currency)}
+    future = fixings[fixings["index"].isin(wanted) & (fixings.date > book.settings.today)]
+    return [
+        *(f"{name}, which no trade refers to" for name in sorted(set(fixings["index"]) - wanted)),
+        *(f"{name} after the valuation date" for name in future["index"].unique()),
+    ]
+
+
+def _unused_keys(resolved: Resolved) -> list[str]:
+    book, settings = resolved.book, resolved.book.settings
+    document, sets = settings.document, book.netting_sets
+    used = _models_used(resolved, _assets_held(resolved))
+    used |= {name[3:] + name[:3] for name in used if len(name) == 6}
+    sides = {key: {side.strip().split(".")[0] for side in key.split("/")} for key in settings.correlations}
+    triggers = (sets[["trigger_counterparty", "trigger_bank", "rehypothecation_trigger"]] != "").any(axis=None)
+    shocked = (sets.initial_margin != "").any() or bool(settings.capital and settings.capital.market_risk)
+    histories = settings.margin.histories if settings.margin and shocked else {}
+    tables = (*TABLES, "hedges", "scenarios", "covariance", "shapes", "issued_bonds")
+    return [
+        *(f"[model.{name}]" for name in settings.models if name not in used),
+        *(f'[correlations] "{key}"' for key, own in sides.items() if own - used - set(settings.credit_factors)),
+        *(
+            f'[credit] factor "{name}"'
+            for name in settings.credit_factors
+            if not any(name in own for own in sides.values())
+        ),
+        *(f"[index.{name}]" for name in document.get("index", {}) if name not in resolved.universe.curves),
+        *(f"[discounting] {name}" for name in document.get("discounting", {}) if name.upper() not in used),
+        *(f"[files] units.{key}" for key in settings.files.units if key.partition(".")[0] not in tables),
+        *(f"[initial_margin.history] {name}" for name in histories if len(name) == 3 and name not in used),
+        *["[credit.ratings]"] * ("ratings" in document.get("credit", {}) and not triggers),
+        *["[initial_margin]"] * (settings.margin is not None and not shocked),
+    ]

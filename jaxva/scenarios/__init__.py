@@ -1,0 +1,1 @@
+"""Stress tests, reverse stress tests, and the steps that explain a change."""

@@ -1,0 +1,201 @@
+"""The model's Brownian motions, and where each parameter of theirs stands among the inputs."""
+
+import zlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int, UInt32
+
+from jaxva.book.load import Book
+from jaxva.book.models import MATRIX, MAX_RATE_VOLATILITY, RATE_METHODS
+from jaxva.calibrate.layout import CalibrationLayout, Driver, lay_out_calibration
+from jaxva.calibrate.targets import choose_targets
+from jaxva.core.arrays import NONE
+from jaxva.core.errors import Faults, suggest
+from jaxva.core.tenors import resolve
+from jaxva.market.inputs import Inputs
+from jaxva.products.universe import Universe, modelled_pairs
+from jaxva.simulate.correlations import Correlations, lay_out_correlations
+
+NAMES_WITH_OWN_DRIVER = 8
+
+
+class NameLayout(NamedTuple):
+    """Random credit. A name that is not a driver itself takes what is its own from the last driver."""
+
+    mean_reversion: Int[np.ndarray, " name"]
+    volatility: Int[np.ndarray, " name"]
+    driver: Int[np.ndarray, " name"]
+
+
+class ModelLayout(NamedTuple):
+    """Drivers are the rate factors, then the lognormal prices, then those of credit.
+
+    Volatilities are constant up to each day in `breaks`. An asset's log price in the base currency loads on the
+    lognormal drivers by `loadings`; `member` marks the factors of its own interest rate. A parameter that
+    `calibration` finds has the place NONE.
+    """
+
+    member: Float[np.ndarray, "asset factor"]
+    loadings: Float[np.ndarray, "asset price"]
+    mean_reversion: Int[np.ndarray, " factor"]
+    breaks: Int[np.ndarray, " piece-1"]
+    volatility: Int[np.ndarray, "piece factor+price"]
+    correlations: Correlations
+    names: NameLayout
+    reach: Int[np.ndarray, ""]  # the last day on which the model needs the curves
+    calibration: CalibrationLayout | None
+
+
+def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
+    """A name's random numbers follow from the name alone, so that other names can come and go."""
+    return np.array([zlib.crc32(name.encode()) for name in names], np.uint32)
+
+
+def lay_out_model(book: Book, universe: Universe, names: list[str], inputs: Inputs) -> ModelLayout:
+    models, prices = book.settings.models, _prices(universe)
+    random = [name for name in names if name in models and models[name].volatility]
+    _check_models(book, universe, prices, names)
+
+    moving, targets = moving_drivers(book, universe), model_targets(book, universe)
+    factors = moving[: len(moving) - len(prices)]
+    ends = [piece_ends(book, universe, targets, *driver) for driver in moving]
+    breaks = np.unique(np.concatenate(ends))
+    own_piece = np.stack([np.searchsorted(own, np.append(breaks, np.iinfo(np.int32).max)) for own in ends], axis=1)
+    volatility = [_volatility(book, inputs, *driver, own) for driver, own in zip(moving, own_piece.T, strict=True)]
+    reversion = [_mean_reversion(book, inputs, *driver) for driver in factors]
+    calibration = lay_out_calibration(book, universe, targets, moving, breaks, own_piece) if len(targets) else None
+
+    own_driver = _with_own_driver(book, random)
+    drivers = [f"{name}.{k + 1}" if k else name for name, k in moving] + [*book.settings.credit_factors, *own_driver]
+    routes = [dict(universe.modelled[universe.underlyings.get(asset, asset)]) | {asset: 1} for asset in universe.assets]
+    return ModelLayout(
+        member=np.array([[name == asset for name, _ in factors] for asset in universe.assets], float),
+        loadings=np.array([[route.get(price, 0) for price in prices] for route in routes], float),
+        mean_reversion=np.array(reversion),
+        breaks=breaks,
+        volatility=np.stack(volatility, axis=1),
+        correlations=lay_out_correlations(book, drivers, names, set(random) - set(own_driver), inputs),
+        names=_names(book, names, random, drivers, inputs),
+        reach=np.array(calibration.reach() if calibration else 0),
+        calibration=calibration,
+    )
+
+
+def _prices(universe: Universe) -> list[str]:
+    pairs = {pair for currency in universe.currencies for pair, _ in universe.modelled[currency]}
+    return [*sorted(pairs), *universe.underlyings]
+
+
+def moving_drivers(book: Book, universe: Universe) -> list[Driver]:
+    """The rate factors, and then the lognormal prices."""
+    models = book.settings.models
+    factors = [(name, k) for name in universe.currencies for k in range(len(models[name].mean_reversion))]
+    return [*factors, *((name, 0) for name in _prices(universe))]
+
+
+def model_targets(book: Book, universe: Universe) -> pd.DataFrame:
+    return choose_targets(book, universe, [*universe.currencies, *_prices(universe)])
+
+
+def factor_label(book: Book, name: str, factor: int) -> str:
+    """The `term` of a factor's inputs."""
+    return str(factor + 1) if len(book.settings.models[name].mean_reversion) > 1 else ""
+
+
+def piece_ends(book: Book, universe: Universe, targets: pd.DataFrame, name: str, factor: int) -> Int[np.ndarray, " n"]:
+    """The days on which a driver's volatility changes. A bootstrap has one piece for each expiry."""
+    model = book.settings.models[name]
+    if model.method not in ("", MATRIX):
+        return targets.expiry[targets.model == name].to_numpy(np.int32)[:-1]
+    steps = model.volatility[factor] if model.volatility else ()
+    return universe.days([resolve(tenor, universe.today) for tenor, _ in steps[:-1]])
+
+
+def _volatility(book: Book, inputs: Inputs, name: str, factor: int, own_piece: np.ndarray) -> Int[np.ndarray, " piece"]:
+    model, term = book.settings.models[name], factor_label(book, name, factor)
+    if model.method == MATRIX or not model.volatility:
+        return np.full(len(own_piece), NONE)
+    places = [inputs.add("volatility", name, level, tenor, term) for tenor, level in model.volatility[factor]]
+    return np.take(places, own_piece, mode="clip")
+
+
+def _mean_reversion(book: Book, inputs: Inputs, name: str, factor: int) -> int:
+    model = book.settings.models[name]
+    if model.calibration and model.calibration.fit_mean_reversion:
+        return NONE
+    return inputs.add("mean_reversion", name, model.mean_reversion[factor], term=factor_label(book, name, factor))
+
+
+def _with_own_driver(book: Book, random: list[str]) -> list[str]:
+    """All of a few names; of many, the bank and those correlated with another name directly."""
+    if len(random) <= NAMES_WITH_OWN_DRIVER:
+        return random
+    everyone = set(random)
+    linked = {side for key in book.settings.correlations if set(key.split("/")) <= everyone for side in key.split("/")}
+    return [name for name in random if name in linked or name == book.settings.bank]
+
+
+def _names(book: Book, names: list[str], random: list[str], drivers: list[str], inputs: Inputs) -> NameLayout:
+    places = {}
+    for name in random:
+        model = book.settings.models[name]
+        places[name] = (
+            inputs.add("mean_reversion", name, model.mean_reversion[0]),
+            inputs.add("volatility", name, model.volatility[0][0][1]),
+            drivers.index(name) if name in drivers else NONE,
+        )
+    return NameLayout(*np.array([places.get(name, (NONE, NONE, NONE)) for name in names]).T)
+
+
+def _check_models(book: Book, universe: Universe, prices: list[str], names: list[str]) -> None:
+    faults, settings = Faults(), book.settings
+    pairs, credit = modelled_pairs(book), set(names)
+    on_a_route = {pair for route in universe.modelled.values() for pair, _ in route}
+    known = {*settings.discounting, *pairs, *book.market.name, *names}
+    for name, model in settings.models.items():
+        rates, price, party = name in universe.currencies, name in prices, name in credit
+        levels = [level for steps in model.volatility for _, level in steps]
+        moves = rates or price or (party and (model.mean_reversion or not model.fx_jump))
+        hint = "" if name in known else suggest(name, known)
+        quoted = "fx_vol" if name in pairs else "vol"
+        wrong = {
+            f"is not a currency, pair, underlying or credit name. {hint}": (name not in known),
+            "names two things at once. Rename the counterparty or the underlying.": rates + price + party > 1,
+            "follows from the other pairs' models. Remove one of them.": (
+                name in pairs and name not in on_a_route and name[:3] in universe.modelled
+            ),
+            f"has no volatility. Add one{'' if party else ', or calibrate_to'}.": moves
+            and not (levels or model.method),
+            "takes no calibrate_to, which is for a currency, a pair or an underlying.": party and model.method,
+            'is a currency, so calibrate_to must be like "coterminal 10Y" or "matrix".': (
+                rates and model.method not in ("", *RATE_METHODS)
+            ),
+            f'is lognormal, so calibrate_to must be "{quoted}".': price and model.method not in ("", quoted),
+            "cannot be calibrated unless both its currencies have curves and models. Add them.": (
+                price and model.method and name in pairs and {name[:3], name[3:]} - set(universe.currencies)
+            ),
+            "has no mean_reversion. Add one.": (rates or (party and levels)) and not model.mean_reversion,
+            "is lognormal, and takes no mean_reversion. Remove it.": price
+            and model.mean_reversion
+            and model.method != MATRIX,
+            "takes one factor. Give one volatility.": (price and len(model.volatility) > 1)
+            or (party and len(levels) > 1),
+            "has a volatility above 0.1. It is a normal one, as a decimal: 100bp is 0.01.": (
+                rates and max(levels, default=0) > MAX_RATE_VOLATILITY
+            ),
+            "takes no currency, which is for an equity or commodity.": model.currency
+            and (rates or party or name in pairs),
+            "takes no fx_jump, which is for a counterparty.": model.fx_jump
+            and (rates or price or name == settings.bank),
+            "has an fx_jump in a currency that is not a foreign one of this book.": (
+                set(model.fx_jump) - set(universe.currencies[1:])
+            ),
+        }
+        for message in (message for message, holds in wrong.items() if holds):
+            faults.add(f"book.toml: [model.{name}] {message}")
+    for name in set(settings.credit_factors) & {*settings.models, *names}:
+        faults.add(f'book.toml: [credit] factor "{name}" has the name of a model or a party. Rename it.')
+    faults.raise_any()

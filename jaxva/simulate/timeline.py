@@ -1,0 +1,83 @@
+"""The days on which exposure is measured, margin is called and the model is stepped."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Int
+
+from jaxva.book.grid import MAX_DATES, Grid
+from jaxva.core.arrays import runs
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import days_from, parse_tenor
+
+LONGEST_STEP = 92
+
+
+class Calls(NamedTuple):
+    """A cohort's margin calls. Each grid date has equally many slots for the calls since the date before.
+
+    Slots that are not `live` are padding. Counting the grid date itself as the last slot, the balance a margin
+    period ago, on day `since`, stands `lag` slots back.
+    """
+
+    day: Int[np.ndarray, "date call"]
+    live: Bool[np.ndarray, "date call"]
+    on_grid: Bool[np.ndarray, " date"]
+    lag: Int[np.ndarray, " date"]
+    since: Int[np.ndarray, " date"]
+
+
+class Timeline(NamedTuple):
+    """`steps` are the simulated days, and `ahead` carries them on to a power of two in years.
+
+    Random numbers are laid out over `ahead`, so that the paths stay the same when a trade moves the horizon.
+    """
+
+    grid: Int[np.ndarray, " date"]
+    steps: Int[np.ndarray, " time"]
+    ahead: Int[np.ndarray, " more"]
+    calls: tuple[Calls, ...]
+
+
+def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: Int[np.ndarray, " day"]) -> Timeline:
+    """Simulate past day `horizon`, stopping on the days in `also` too."""
+    dates = days_from(grid.today, grid.through(grid.today + horizon))
+    reach = 366 * 2 ** int(np.ceil(np.log2(max(dates[-1] / 366, 1))))
+    longer = days_from(grid.today, grid.through(grid.today + reach))
+    called = [_call_days(longer, grid.today, rows) for rows in cohorts]
+    days = np.unique(np.concatenate([longer, also[(also > 0) & (also < longer[-1])], *called]))
+    gaps = np.diff(days)
+    parts = -(-gaps // LONGEST_STEP)
+    gap, place = runs(parts)
+    ahead = np.append(days[gap] + gaps[gap] * place // parts[gap], days[-1]).astype(np.int32)
+    steps = ahead[ahead <= dates[-1]]
+    if len(steps) > MAX_DATES:
+        raise BookError(
+            f'The grid "{grid.text}" and the margin calls need {len(steps):,} dates, and the limit is {MAX_DATES:,}. '
+            "Use a coarser grid, or a longer call_frequency."
+        )
+    calls = tuple(_slots(dates, own, int(rows.mpor_days.iloc[0])) for own, rows in zip(called, cohorts, strict=True))
+    return Timeline(dates, steps, ahead, calls)
+
+
+def _call_days(grid: np.ndarray, today: np.datetime64, rows: pd.DataFrame) -> np.ndarray:
+    seen = np.concatenate([grid, np.maximum(grid - int(rows.mpor_days.iloc[0]), 0)])
+    frequency = parse_tenor(rows.call_frequency.iloc[0])
+    if frequency is None:
+        return np.unique(seen)
+    days = days_from(today, frequency.after(today, np.arange(grid[-1] // (28 * frequency.months + frequency.days) + 1)))
+    if (rows.mta > 0).any():
+        return days[days <= grid[-1]]
+    # With no minimum transfer amount a call wipes out those before it, so only the last one seen matters.
+    return np.unique(days[np.searchsorted(days, seen, side="right") - 1])
+
+
+def _slots(grid: np.ndarray, called: np.ndarray, margin_period: int) -> Calls:
+    between = np.setdiff1d(called[called < grid[-1]], grid)
+    counts = np.bincount(np.searchsorted(grid, between), minlength=len(grid))
+    day = np.repeat(grid[:, None], counts.max() + 1, axis=1)
+    day[runs(counts)] = between
+    then = np.searchsorted(day.ravel(), grid - margin_period, side="right") - 1
+    now = np.arange(1, len(grid) + 1) * day.shape[1] - 1
+    return Calls(day[:, :-1], day[:, :-1] < grid[:, None], np.isin(grid, called), now - then, grid - margin_period)

@@ -1,0 +1,1 @@
+"""Bermudan swaptions, valued by regression."""

@@ -1,0 +1,1 @@
+"""European options, valued by formula."""

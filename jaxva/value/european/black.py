@@ -1,0 +1,102 @@
+"""Options to exchange one flow for another: on FX, equities and commodities, and caplets.
+
+The ratio of two bonds is lognormal in this model, so the formula of Margrabe (1978) is exact.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.numerics import normal_cdf, years
+from jaxva.products.flows import Flows, Gates
+from jaxva.simulate.model import Covariance, Model
+from jaxva.value.european.exercise import TINY, Exercise
+
+
+class BlackLayout(NamedTuple):
+    gate: Int[np.ndarray, " option"]
+    expiry: Int[np.ndarray, " option"]
+    flow: Int[np.ndarray, "option 2"]
+    asset: Int[np.ndarray, "option 2"]
+    maturity: Int[np.ndarray, "option 2"]
+
+
+class Black(NamedTuple):
+    """`variance` is that of the log ratio up to the expiry. Once the first flow has matured and only rolls, as in a
+    caplet on an overnight rate, what is still to come is `late_variance` less the second bond's own so far.
+    """
+
+    expiry: Int[Array, " option"]
+    asset: Int[Array, "option 2"]
+    maturity: Int[Array, "option 2"]
+    worth: Float[Array, "option 2"]
+    variance: Float[Array, " option"]
+    late_variance: Float[Array, " option"]
+
+
+def lay_out_black(flows: Flows, gates: Gates, chosen: np.ndarray) -> BlackLayout:
+    own = np.flatnonzero(np.isin(flows.gate, chosen))
+    flow = own[np.argsort(flows.gate[own], kind="stable")].reshape(-1, 2)
+    return BlackLayout(chosen, gates.day[chosen], flow, flows.asset[flow], flows.maturity[flow])
+
+
+def _variances(asset: Array, maturity: Array, day: Array, model: Model, matrix: Array) -> tuple[Array, Array]:
+    """Up to `day`: the variance of the log ratio, and that of the second bond in its own currency."""
+    loadings = model.exponent(asset, years(maturity - day[:, None]))
+    ratio, rates = loadings[:, 0] - loadings[:, 1], loadings[:, 1].at[:, 2 * model.factors :].set(0)
+    first, second = (jnp.einsum("...g,...gh,...h->...", on, matrix, on) for on in (ratio, rates))
+    return first, second
+
+
+def build_black(layout: BlackLayout, worth: Float[Array, " flow"], model: Model, covariance: Covariance) -> Black:
+    expiry, asset, maturity = (jnp.asarray(column) for column in (layout.expiry, layout.asset, layout.maturity))
+    stop = jnp.minimum(expiry, maturity[:, 0])
+    ratio, before = _variances(asset, maturity, stop, model, covariance.on(model, stop))
+    _, after = _variances(asset, maturity, expiry, model, covariance.on(model, expiry))
+    return Black(expiry, asset, maturity, worth[layout.flow], ratio + after - before, after)
+
+
+def variance_left(
+    options: Black, model: Model, days: Int[Array, " date"], matrix: Array
+) -> Float[Array, "date option"]:
+    def on(given: tuple[Array, Array]) -> Array:
+        day, matrix = given
+        ratio, rates = _variances(options.asset, options.maturity, day[None], model, matrix)
+        return jnp.where(day <= options.maturity[:, 0], options.variance - ratio, options.late_variance - rates)
+
+    return jax.lax.map(jax.checkpoint(on), (days, matrix))  # pyright: ignore[reportPrivateImportUsage]
+
+
+def black_value(
+    options: Black,
+    model: Model,
+    day: Int[Array, ""],
+    variance: Float[Array, "factor factor"],
+    state: Float[Array, "state path"],
+    left: Float[Array, " option"],
+    rolled: Float[Array, "option path"] | float = 0.0,
+) -> Float[Array, "option path"]:
+    """To the holder, before expiry. `rolled` is the log growth of a first flow that has matured."""
+    loadings = model.bond(options.asset, years(options.maturity - day), variance)
+    first, second = loadings[:, 0] @ state + rolled, loadings[:, 1] @ state
+    deviation = (jnp.sign(options.worth[:, 0]) * jnp.sqrt(jnp.maximum(left, TINY)))[:, None]
+    d = (first - second + jnp.log(-options.worth[:, :1] / options.worth[:, 1:])) * (1 / deviation) + deviation / 2
+    worth = jnp.where(day < options.expiry[:, None], options.worth, 0)
+    return worth[:, :1] * jnp.exp(first) * normal_cdf(d) + worth[:, 1:] * jnp.exp(second) * normal_cdf(d - deviation)
+
+
+def black_exercise(options: Black, model: Model, covariance: Covariance) -> Exercise:
+    """For options within one currency."""
+    count, side = model.factors, jnp.sign(options.worth[:, 0])
+    variance = covariance.on(model, options.expiry)[:, None, :count, :count]
+    loadings = model.bond(options.asset, years(options.maturity - options.expiry[:, None]), variance)
+    ratio = side[:, None] * (loadings[:, 0] - loadings[:, 1])
+    return Exercise(
+        level=side * jnp.log(-options.worth[:, 0] / options.worth[:, 1]) + ratio[:, -1],
+        slope=ratio[:, -1 - count : -1],
+        rolls=side * (options.maturity[:, 0] < options.expiry),
+        deviation=jnp.sqrt(jnp.maximum(options.variance, TINY)),
+    )

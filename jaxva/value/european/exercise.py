@@ -1,0 +1,38 @@
+"""On which paths a European option is exercised into its flows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.numerics import ramp
+from jaxva.simulate.paths import Between, Paths
+
+TINY = 1e-20  # the least variance, so that zero volatility and a date on an expiry divide by something
+SMOOTHING = 0.03  # exercise goes from none to all over this many deviations either side of the boundary
+
+
+class Exercise(NamedTuple):
+    """The holder exercises where level + slope · factors + rolls · (the log growth since `start`) is positive."""
+
+    level: Float[Array, " option"]
+    slope: Float[Array, "option factor"]
+    rolls: Float[Array, " option"]
+    deviation: Float[Array, " option"]
+
+
+class ExerciseLayout(NamedTuple):
+    """`start` is None when no option has a flow that rolls."""
+
+    asset: Int[np.ndarray, " option"]
+    expiry: Between
+    start: Between | None
+
+
+def exercised(rule: Exercise, layout: ExerciseLayout, paths: Paths) -> Float[Array, "option path"]:
+    gain = rule.level[:, None] + paths.factors_at(layout.expiry, rule.slope)
+    if layout.start is not None:
+        gain += rule.rolls[:, None] * (
+            paths.roll_at(layout.start, layout.asset) - paths.roll_at(layout.expiry, layout.asset)
+        )
+    return ramp(gain, SMOOTHING * rule.deviation[:, None])

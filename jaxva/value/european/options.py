@@ -1,0 +1,189 @@
+"""A book's European options: their values today, their exercise, and their values on paths by formula."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import take
+from jaxva.products.flows import BLACK, SWAPTION, Flows, Gates
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.paths import Between, Paths, between
+from jaxva.value.buckets import Ladder, climb, lay_out_ladder
+from jaxva.value.european.black import (
+    Black,
+    BlackLayout,
+    black_exercise,
+    black_value,
+    build_black,
+    lay_out_black,
+    variance_left,
+)
+from jaxva.value.european.exercise import Exercise, ExerciseLayout, exercised
+from jaxva.value.european.swaptions import (
+    SwaptionLayout,
+    Swaptions,
+    build_swaptions,
+    lay_out_swaptions,
+    swaption_exercise,
+    swaption_value,
+)
+from jaxva.value.valuer import Bound, Scene
+
+
+class Delivered(NamedTuple):
+    """The physically settled ones among a kind of options."""
+
+    option: Int[np.ndarray, " option"]
+    gate: Int[np.ndarray, " option"]
+    layout: ExerciseLayout
+
+
+class EuropeanLayout(NamedTuple):
+    black: BlackLayout | None
+    swaptions: SwaptionLayout | None
+    delivered: tuple[Delivered | None, Delivered | None]
+
+
+class Europeans(NamedTuple):
+    black: Black | None
+    swaptions: Swaptions | None
+
+
+class Decision(eqx.Module):
+    """Fills some gates' rows of `Scene.exercised`."""
+
+    gate: Int[Array, " option"]
+    rule: Exercise
+    layout: ExerciseLayout
+
+    def __call__(self, paths: Paths) -> Float[Array, "option path"]:
+        return exercised(self.rule, self.layout, paths)
+
+
+def lay_out_europeans(flows: Flows, gates: Gates, steps: np.ndarray, model: Model, exact: bool) -> EuropeanLayout:
+    plain, swaps = (np.flatnonzero(gates.style == style) for style in (BLACK, SWAPTION))
+    black = lay_out_black(flows, gates, plain) if len(plain) else None
+
+    def delivered(gate: np.ndarray, start: np.ndarray) -> Delivered | None:
+        option = np.flatnonzero(gates.physical[gate])
+        gate, start = gate[option], start[option]
+        rolls = between(steps, start) if (start < gates.day[gate]).any() else None
+        layout = ExerciseLayout(gates.asset[gate], between(steps, gates.day[gate]), rolls)
+        return Delivered(option, gate, layout) if len(option) else None
+
+    return EuropeanLayout(
+        black,
+        lay_out_swaptions(flows, gates, swaps, model, exact) if len(swaps) else None,
+        (delivered(plain, black.maturity[:, 0]) if black else None, delivered(swaps, gates.day[swaps])),
+    )
+
+
+def build_europeans(
+    layout: EuropeanLayout, worth: Float[Array, " flow"], model: Model, covariance: Covariance
+) -> Europeans:
+    return Europeans(
+        layout.black and build_black(layout.black, worth, model, covariance),
+        layout.swaptions and build_swaptions(layout.swaptions, worth, model, covariance),
+    )
+
+
+def decisions(options: Europeans, layout: EuropeanLayout, model: Model, covariance: Covariance) -> list[Decision]:
+    black, swaptions = layout.delivered
+    found = []
+    if black and options.black:
+        found.append((black, black_exercise(take(options.black, black.option), model, covariance)))
+    if swaptions and options.swaptions:
+        found.append((swaptions, swaption_exercise(take(options.swaptions, swaptions.option), model)))
+    return [Decision(jnp.asarray(own.gate), rule, own.layout) for own, rule in found]
+
+
+def worth_today(options: Europeans, layout: EuropeanLayout, gates: Gates, model: Model) -> Float[Array, " gate"]:
+    """To the holder. One that expires today is worth what it delivers, if exercised."""
+    state = jnp.zeros((len(model.member) + model.factors + 1, 1)).at[-1].set(1)
+    today = (model, jnp.array(0), jnp.zeros((model.factors, model.factors)), state)
+    total = jnp.zeros(len(gates.day))
+    for own, kind in ((options.black, layout.black), (options.swaptions, layout.swaptions)):
+        if own and kind:
+            value = black_value(own, *today, own.variance) if isinstance(own, Black) else swaption_value(own, *today)
+            due = (own.expiry == 0) & gates.physical[kind.gate]
+            total = total.at[kind.gate].set(jnp.where(due, jnp.maximum(own.worth.sum(axis=1), 0), value[:, 0]))
+    return total
+
+
+class Batch(NamedTuple):
+    """Some options, latest expiry first. `start` is where each one's first flow begins to roll, if any does."""
+
+    option: Int[np.ndarray, " option"]
+    gate: Int[np.ndarray, " option"]
+    row: Int[np.ndarray, " option"]
+    ladder: Ladder
+    start: Between | None
+
+
+def lay_out_batch(
+    kind: BlackLayout | SwaptionLayout, chosen: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray
+) -> Batch | None:
+    """`chosen` marks the options, and `row` gives each gate's row."""
+    option = np.flatnonzero(chosen)
+    option = option[np.argsort(-kind.expiry[option], kind="stable")]
+    if not len(option):
+        return None
+    rolls = isinstance(kind, BlackLayout) and (kind.maturity[option, 0] < kind.expiry[option]).any()
+    start = between(steps, kind.maturity[option, 0]) if rolls else None
+    return Batch(option, kind.gate[option], row[kind.gate[option]], lay_out_ladder(kind.expiry[option], days), start)
+
+
+class ByFormula(eqx.Module):
+    """A batch of options valued on every path. `position` is the bank's in each."""
+
+    batch: Batch
+    rows: int
+    step: Int[Array, " date"]
+    options: Black | Swaptions
+    position: Float[Array, " option"]
+    variance_left: Float[Array, "date option"] | None
+
+    def bind(self, scene: Scene) -> Bound:
+        dynamics, paths, start = scene.dynamics, scene.paths, self.batch.start
+        then = None if start is None else paths.roll_at(start, self.options.asset[:, 0])
+        dated = (dynamics.days, dynamics.variance, paths.state, None if start is None else paths.roll)
+        given = jax.tree.map(lambda values: values[self.step], dated)
+        return (self.batch.ladder.rung, self.variance_left, *given), lambda date: self.value(
+            dynamics.model, then, *date
+        )
+
+    def value(
+        self, model: Model, then: Any, rung: Array, left: Any, day: Array, variance: Array, state: Array, roll: Any
+    ) -> Array:
+        nothing = jnp.zeros((self.rows, state.shape[1]), state.dtype)
+
+        def first(size: int) -> Float[Array, "row path"]:
+            options = take(self.options, slice(size))
+            if isinstance(options, Swaptions):
+                values = swaption_value(options, model, day, variance, state)
+            else:
+                rolled = (
+                    0.0 if then is None else (day > options.maturity[:, :1]) * (then[:size] - roll[options.asset[:, 0]])
+                )
+                values = black_value(options, model, day, variance, state, left[:size], rolled)
+            return nothing.at[self.batch.row[:size]].add(self.position[:size, None] * values)
+
+        return climb(self.batch.ladder.sizes, rung, first, nothing)
+
+
+def by_formula(
+    batch: Batch,
+    rows: int,
+    step: Array,
+    options: Black | Swaptions,
+    position: Float[Array, " gate"],
+    model: Model,
+    covariance: Covariance,
+) -> ByFormula:
+    own = take(options, batch.option)
+    left = variance_left(own, model, covariance.days[step], covariance.matrix[step]) if isinstance(own, Black) else None
+    return ByFormula(batch, rows, step, own, position[batch.gate], left)

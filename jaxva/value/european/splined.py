@@ -1,0 +1,96 @@
+"""Many swaptions on one factor, put on splines in that factor, so that they too are one matrix product a date."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.regress.basis import projection, splines
+from jaxva.simulate.model import Model
+from jaxva.simulate.paths import Dynamics
+from jaxva.value.buckets import Ladder, climb, lay_out_ladder
+from jaxva.value.european.exercise import TINY
+from jaxva.value.european.options import Batch, ByFormula, lay_out_batch
+from jaxva.value.european.swaptions import SwaptionLayout
+from jaxva.value.valuer import Bound, Scene
+
+SPLINES = 24
+
+
+class SplinedLayout(NamedTuple):
+    """`row` are the rows that hold such options, latest expiry first. The batch has a line for each, by currency."""
+
+    batch: Batch
+    asset: Int[np.ndarray, " currency"]
+    factor: Int[np.ndarray, " currency"]
+    row: Int[np.ndarray, " holder"]
+    ladder: Ladder
+
+
+class Splined(eqx.Module):
+    """The features are each currency's spot times splines in its standardised factor."""
+
+    layout: SplinedLayout
+    rows: int
+    step: Int[Array, " date"]
+    weights: Float[Array, "date holder feature"]
+
+    def bind(self, scene: Scene) -> Bound:
+        layout, paths = self.layout, scene.paths
+        centre, deviation = (values[:, layout.factor, None] for values in _standard(scene.dynamics, self.step))
+        standard = (paths.factors[self.step][:, layout.factor] - centre) / deviation
+
+        def value(given: Any) -> Float[Array, "row path"]:
+            weights, standard, spot, rung = given
+            nothing = jnp.zeros((self.rows, spot.shape[1]), spot.dtype)
+
+            def first(size: int) -> Float[Array, "row path"]:
+                features = (spot[:, None] * splines(standard, SPLINES)).reshape(-1, spot.shape[1])
+                return nothing.at[layout.row[:size]].add(weights[:size] @ features)
+
+            return climb(layout.ladder.sizes, rung, first, nothing)
+
+        return (self.weights, standard, jnp.exp(paths.spot[self.step][:, layout.asset]), layout.ladder.rung), value
+
+
+def _standard(dynamics: Dynamics, step: Int[Array, " date"]) -> tuple[Array, Array]:
+    """The centre lies between the factor's mean with and without discounting, since results use both."""
+    variance = jnp.diagonal(dynamics.variance[step], axis1=1, axis2=2)
+    return dynamics.drift[step] / 2, jnp.sqrt(jnp.maximum(variance, TINY))
+
+
+def worth_splining(kind: SwaptionLayout, chosen: np.ndarray, rows: int, model: Model) -> np.ndarray:
+    """Those in a one-factor currency with so many options that the formula on every path would cost more."""
+    many = np.bincount(kind.asset[chosen], minlength=len(model.member)) >= 16 + rows // 32
+    return chosen & (many & (np.sum(model.member, axis=1) == 1))[kind.asset]
+
+
+def lay_out_splined(
+    kind: SwaptionLayout, chosen: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray, model: Model
+) -> SplinedLayout | None:
+    """`chosen` marks the options, and `row` gives each gate's row."""
+    assets, line, ends = np.unique(kind.asset[chosen]), row.copy(), np.full(row.max() + 2, -1)
+    np.maximum.at(ends, row[kind.gate[chosen]], kind.expiry[chosen])
+    order = np.argsort(-ends, kind="stable")
+    line[kind.gate] = np.argsort(order)[row[kind.gate]] * len(assets) + np.searchsorted(assets, kind.asset)
+    holders, factors = order[: (ends >= 0).sum()], np.argmax(np.asarray(model.member)[assets], axis=1)
+    batch = lay_out_batch(kind, chosen, line, days, steps)
+    return batch and SplinedLayout(batch, assets, factors, holders, lay_out_ladder(ends[holders], days))
+
+
+def build_splined(layout: SplinedLayout, rows: int, options: ByFormula, dynamics: Dynamics) -> Splined:
+    """Value the options at a few levels of the factor, and fit by least squares under its density."""
+    points, fit = (jnp.asarray(array, options.position.dtype) for array in projection(SPLINES))
+    step, model = options.step, dynamics.model
+
+    def on(given: Any) -> Array:
+        rung, day, variance, centre, deviation = given
+        factors = centre[:, None] + deviation[:, None] * points[None]
+        state = jnp.pad(factors, ((len(model.member), 1), (0, 0))).at[-1].set(1)
+        return (options.value(model, None, rung, None, day, variance, state, None) @ fit).reshape(len(layout.row), -1)
+
+    dated = (options.batch.ladder.rung, dynamics.days[step], dynamics.variance[step], *_standard(dynamics, step))
+    return Splined(layout, rows, step, jax.lax.map(on, dated))

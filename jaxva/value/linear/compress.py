@@ -1,0 +1,118 @@
+"""Any number of one asset's flows, as a few weights for each netting set and date."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import NONE, pad, take
+from jaxva.products.flows import Flows
+from jaxva.simulate.model import Model
+from jaxva.simulate.paths import Dynamics, Paths
+from jaxva.value.linear.running import Entries, Fixed, Past, lay_out_past
+from jaxva.value.nodes import interpolation, nodes, nodes_needed, polynomials, to_nodes
+
+
+class Bonds(NamedTuple):
+    """A flow counts as a bond up to `date`, on which its maturity is `share` of the way along the nodes."""
+
+    flow: Int[np.ndarray, " bond"]
+    sign: Float[np.ndarray, " bond"]
+    date: Int[np.ndarray, " bond"]
+    line: Int[np.ndarray, " bond"]
+    share: Float[np.ndarray, " bond"]
+
+
+class CompressionLayout(NamedTuple):
+    """`time` is each node's time to maturity, and `carry` takes the next date's weights onto each date's nodes."""
+
+    lines: int
+    time: Float[np.ndarray, "date node"]
+    carry: Float[np.ndarray, "date node node"]
+    bonds: Bonds
+    past: Past
+    entries: Entries
+    fixed: Fixed
+
+
+class AssetFeatures(eqx.Module):
+    """The bonds at the nodes, and then the features of the past."""
+
+    loadings: Float[Array, "date node state"]
+    past: Past
+
+    def __call__(
+        self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]
+    ) -> Float[Array, "date feature path"]:
+        bonds = jnp.exp(self.loadings @ paths.state[step])
+        if not self.past.series.size:
+            return bonds
+        return jnp.concatenate([bonds, self.past.features(paths, dynamics, step)], axis=1)
+
+
+def lay_out_compression(
+    flows: Flows,
+    number: np.ndarray,
+    line: np.ndarray,
+    lines: int,
+    asset: int,
+    days: np.ndarray,
+    steps: np.ndarray,
+    model: Model,
+) -> CompressionLayout:
+    """`number` is each flow's place in the portfolio and `line` the row of weights that it joins."""
+    own = np.flatnonzero(flows.asset == asset)
+    fixes = own[flows.fixing[own] != NONE]
+    until = np.minimum(np.where(flows.fixing == NONE, flows.maturity, flows.fixing), flows.leaves - 1)
+    # Once fixed, a term coupon holds a bond to its payment: one held until then, less one held until the fixing.
+    flow = np.concatenate([own, fixes, fixes])
+    maturity = np.concatenate([flows.maturity[own], flows.pay[fixes], flows.pay[fixes]])
+    date = np.searchsorted(days, np.concatenate([until[own], flows.leaves[fixes] - 1, until[fixes]]), side="right") - 1
+    sign = np.repeat([1.0, 1.0, -1.0], [len(own), len(fixes), len(fixes)])
+
+    span = np.maximum(maturity.max(initial=0) - days, 1)
+    probes = np.unique(np.linspace(0, span[0], 16).astype(int))
+    count = nodes_needed(model, asset, (days[0] + probes) / 365, (span[0] - probes) / 365)
+    time = span[:, None] * nodes(count)
+    following = np.minimum((np.roll(days[:, None] + time, -1, axis=0) - days[:, None]) / span[:, None], 1)
+    bonds = Bonds(number[flow], sign, date.astype(np.int32), line[flow], (maturity - days[date]) / span[date])
+
+    factors = tuple(int(factor) for factor in np.flatnonzero(model.member[asset]))
+    past, entries, fixed = lay_out_past(flows, asset, factors, days, steps, lines)
+    entries = entries._replace(
+        flow=number[entries.flow], feature=line[entries.flow] * past.series.shape[1] + entries.feature
+    )
+    carry = interpolation(np.maximum(following, 0), count)
+    return CompressionLayout(lines, time / 365, carry, pad(take(bonds, date >= 0)), past, pad(entries), fixed)
+
+
+def compress(
+    layout: CompressionLayout, worth: Float[Array, " flow"], dynamics: Dynamics, step: Int[Array, " date"], dtype: Any
+) -> tuple[Float[Array, "date line feature"], AssetFeatures]:
+    """Weights, linear in the flows' values today, and the features that they multiply.
+
+    Each flow is put on the nodes of its last date, and carried back from there. The carrying is exact, since a
+    polynomial is interpolated without error, so the work is that of one pass over the flows.
+    """
+    bonds, entries, past, lines = layout.bonds, layout.entries, layout.past, layout.lines
+    (dates, count), slots = layout.time.shape, past.series.shape[1]
+    moments = (worth[bonds.flow] * bonds.sign)[:, None] * jnp.stack(polynomials(bonds.share, count), axis=1)
+    added = jax.ops.segment_sum(moments, bonds.date * lines + bonds.line, dates * lines).reshape(dates, lines, count)
+
+    changes = jnp.zeros((dates + 1, lines * slots))
+    if slots:
+        amount = worth[entries.flow] * entries.weight * past.scales(layout.fixed, dynamics)[entries.scale]
+        changes = changes.at[entries.stop, entries.feature].add(amount).at[entries.first, entries.feature].add(-amount)
+
+    def back(later: tuple[Array, Array], given: Any) -> tuple[Any, Array]:
+        added, carry, change = given
+        now = later[0] @ carry + added @ to_nodes(count), later[1] + change.reshape(lines, slots)
+        return now, jnp.concatenate(now, axis=1).astype(dtype)
+
+    start = jnp.zeros((lines, count)), jnp.zeros((lines, slots))
+    _, weights = jax.lax.scan(back, start, (added, layout.carry, changes[1:]), reverse=True)
+    loadings = dynamics.model.bond(past.asset, layout.time, dynamics.variance[step][:, None])  # pyright: ignore
+    return weights, AssetFeatures(loadings, past)

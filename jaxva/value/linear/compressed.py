@@ -1,0 +1,131 @@
+"""The fast path: on each date, values[row, path] = weights[row, feature] @ features[feature, path]."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import NONE, runs, take
+from jaxva.products.flows import Flows, Gates
+from jaxva.simulate.model import Model
+from jaxva.simulate.paths import Dynamics
+from jaxva.value.buckets import Ladder, climb, ladder_for
+from jaxva.value.linear.compress import AssetFeatures, CompressionLayout, compress, lay_out_compression
+from jaxva.value.valuer import Bound, Scene, open_gates
+
+_TILE = 64
+
+
+class Tiles(NamedTuple):
+    """Tranches: the flows behind one gate, which count only on the paths that exercised.
+
+    Those that can be held on a date are valued in tiles of one asset each. `line` numbers all assets'
+    tranches in turn, and `feature` the features that a tile reads. Padding has the gate NONE.
+    """
+
+    line: Int[np.ndarray, "date tile tranche"]
+    row: Int[np.ndarray, "date tile tranche"]
+    gate: Int[np.ndarray, "date tile tranche"]
+    feature: Int[np.ndarray, "date tile feature"]
+    ladder: Ladder
+
+
+class CompressedLayout(NamedTuple):
+    """Each asset has a line of weights for every row, and then one for each of its tranches."""
+
+    assets: tuple[CompressionLayout, ...]
+    tiles: Tiles | None
+
+
+class Compressed(eqx.Module):
+    step: Int[Array, " date"]
+    weights: Float[Array, "date row feature"]
+    features: tuple[AssetFeatures, ...]
+    tiles: Tiles | None
+    tile_weights: Float[Array, "date tile tranche feature"] | None
+
+    def bind(self, scene: Scene) -> Bound:
+        tiles = self.tiles
+        features = jnp.concatenate([block(scene.paths, scene.dynamics, self.step) for block in self.features], axis=1)
+        if tiles is None:
+            return (self.weights, features), lambda given: given[0] @ given[1]
+
+        def value(given: Any) -> Float[Array, "row path"]:
+            weights, features, tile_weights, row, gate, feature, rung = given
+            nothing = jnp.zeros((len(weights), features.shape[1]), weights.dtype)
+
+            def held(size: int) -> Float[Array, "row path"]:
+                values = (tile_weights[:size] @ features[feature[:size]]).reshape(-1, features.shape[1])
+                return nothing.at[row[:size].ravel()].add(values * scene.exercised[gate[:size].ravel()])
+
+            return weights @ features + climb(tiles.ladder.sizes, rung, held, nothing)
+
+        dated = (self.tile_weights, tiles.row, tiles.gate, tiles.feature, tiles.ladder.rung)
+        return (self.weights, features, *dated), value
+
+
+def lay_out_compressed(
+    flows: Flows, row: np.ndarray, rows: int, gates: Gates, days: np.ndarray, steps: np.ndarray, model: Model
+) -> CompressedLayout:
+    """`row` is each flow's, or NONE for one that is left out."""
+    layouts, tranches = [], []
+    for asset in np.union1d(flows.asset[row != NONE], flows.account[row != NONE]):
+        number = np.flatnonzero((row != NONE) & ((flows.asset == asset) | (flows.account == asset))).astype(np.int32)
+        own, line = take(flows, number), row[number]
+        gated = np.flatnonzero(own.gate != NONE)
+        gate, tranche = np.unique(own.gate[gated], return_inverse=True)
+        tranches.append(gate)
+        line[gated] = rows + tranche
+        layouts.append(lay_out_compression(own, number, line, rows + len(gate), int(asset), days, steps, model))
+    widths = [own.time.shape[1] + own.past.series.shape[1] for own in layouts]
+    tiles = _tile(tranches, widths, flows, row, gates, days) if any(map(len, tranches)) else None
+    return CompressedLayout(tuple(layouts), tiles)
+
+
+def _tile(
+    tranches: list[np.ndarray], widths: list[int], flows: Flows, row: np.ndarray, gates: Gates, days: np.ndarray
+) -> Tiles:
+    """`tranches` are each asset's gates, and `widths` the numbers of its features."""
+    counts = np.array([len(own) for own in tranches])
+    gate, size = np.concatenate(tranches), min(_TILE, counts.max())
+    ends, gate_row = np.zeros((2, len(gates.day) + 1), np.int32)
+    gated = (flows.gate != NONE) & (row != NONE)
+    np.maximum.at(ends, flows.gate[gated], flows.leaves[gated])
+    gate_row[flows.gate[gated]] = row[gated]
+    opened = open_gates(gates, gate, days)
+    date, line = np.nonzero((opened != NONE) & (days[:, None] < ends[gate]))
+    asset = runs(counts)[0][line]
+    held = np.bincount(date * len(counts) + asset, minlength=len(days) * len(counts))
+    tiles, place = -(-held.reshape(len(days), -1) // size), runs(held)[1]
+    tile = (np.cumsum(tiles, axis=1) - tiles)[date, asset] + place // size
+    table = np.full((3, len(days), max(tiles.sum(axis=1).max(), 1), size), NONE, np.int32)
+    table[:, date, tile, place % size] = line, opened[date, line], asset
+    width = np.array(widths)[:, None]
+    features = np.cumsum(width, axis=0) - width + np.minimum(np.arange(width[counts > 0].max()), width - 1)
+    ladder = ladder_for(tiles.sum(axis=1), table.shape[2], size)
+    return Tiles(table[0], gate_row[gate[table[0]]], table[1], features[table[2, :, :, 0]], ladder)
+
+
+def build_compressed(
+    layout: CompressedLayout,
+    rows: int,
+    step: Int[Array, " date"],
+    worth: Float[Array, " flow"],
+    dynamics: Dynamics,
+    dtype: Any,
+) -> Compressed | None:
+    if not layout.assets:
+        return None
+    weights, features = zip(*(compress(own, worth, dynamics, step, dtype) for own in layout.assets), strict=True)
+    tiles, tile_weights = layout.tiles, None
+    if tiles is not None:
+        widths = [(0, 0), (0, 0)]
+        padded = [
+            jnp.pad(own[:, rows:], [*widths, (0, tiles.feature.shape[2] - own.shape[2])])
+            for own in weights
+            if own.shape[1] > rows
+        ]
+        tile_weights = jnp.concatenate(padded, axis=1)[jnp.arange(len(step))[:, None, None], tiles.line]
+    return Compressed(step, jnp.concatenate([own[:, :rows] for own in weights], axis=2), features, tiles, tile_weights)

@@ -1,0 +1,111 @@
+"""The reference method: the plain sum over flows, on every path and date."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import NONE, take
+from jaxva.core.numerics import years
+from jaxva.products.flows import Flows, Gates
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.paths import Between, between
+from jaxva.value.linear.running import converted
+from jaxva.value.valuer import Bound, Scene, open_gates
+
+CHUNK = 512  # flows valued at a time, which bounds the memory
+
+
+class DirectLayout(NamedTuple):
+    """Flows in chunks. Each is a bond up to day `known`, and from then on what happened that day matters."""
+
+    number: Int[np.ndarray, "chunk flow"]
+    row: Int[np.ndarray, "chunk flow"]
+    flows: Flows
+    known: Int[np.ndarray, "chunk flow"]
+    then: Between
+    gate: Int[np.ndarray, "date gate"]
+
+
+class Direct(eqx.Module):
+    """`growth` gives the log of what a term coupon grows by, from the state on the day it fixes."""
+
+    layout: DirectLayout
+    rows: int
+    step: Int[Array, " date"]
+    worth: Float[Array, "chunk flow"]
+    growth: Float[Array, "chunk flow state"]
+
+    def bind(self, scene: Scene) -> Bound:
+        paths, dynamics, model, layout = scene.paths, scene.dynamics, scene.dynamics.model, self.layout
+
+        def rolled(flows: Flows, then: Between) -> Float[Array, "flow path"]:
+            """Per unit of the account's own growth since today."""
+            rate = {
+                k: jnp.exp(paths.spot[at, flows.asset] - paths.account[at, flows.account])
+                for k, at in enumerate(then[:2])
+            }
+            loadings = model.loadings[flows.asset] - model.loadings[flows.account]
+            series = rate[0], rate[1], rate[0] * jnp.einsum("fa,fap->fp", loadings, paths.price_noise[then.right])
+            foreign = sum(
+                weight[:, None] * values for (_, _, weight), values in zip(converted(then), series, strict=True)
+            )
+            return jnp.where(
+                (flows.asset == flows.account)[:, None], jnp.exp(paths.roll_at(then, flows.asset)), foreign
+            )
+
+        def value(given: Any) -> Float[Array, "row path"]:
+            day, state, account, variance, gate = given
+
+            def add(total: Array, chunk: Any) -> tuple[Array, None]:
+                flows, row, known, then, worth, growth = chunk
+                bond, paid = (
+                    jnp.exp(model.bond(flows.asset, years(end - day), variance) @ state)
+                    for end in (flows.maturity, flows.pay)
+                )
+                fixed = paid * jnp.exp(growth[:, -1:] + paths.factors_at(then, growth[:, -1 - model.factors : -1]))
+                after = jnp.where(
+                    (flows.fixing == NONE)[:, None], rolled(flows, then) * jnp.exp(account[flows.account]), fixed
+                )
+                held = jnp.where((flows.gate == NONE)[:, None], 1, scene.exercised[gate[flows.gate]])
+                values = (
+                    jnp.where(day < flows.leaves, worth, 0)[:, None]
+                    * held
+                    * jnp.where((day <= known)[:, None], bond, after)
+                )
+                return total.at[row].add(values), None
+
+            chunks = (layout.flows, layout.row, layout.known, layout.then, self.worth, self.growth)
+            return jax.lax.scan(jax.checkpoint(add), jnp.zeros((self.rows, state.shape[1]), state.dtype), chunks)[0]  # pyright: ignore
+
+        dated = (dynamics.days, paths.state, paths.account, dynamics.variance)
+        return (*(values[self.step] for values in dated), layout.gate), value
+
+
+def lay_out_direct(flows: Flows, row: np.ndarray, gates: Gates, days: np.ndarray, steps: np.ndarray) -> DirectLayout:
+    number = np.flatnonzero(row != NONE)
+    size = min(CHUNK, max(len(number), 1))
+    number = np.pad(number, (0, -len(number) % size), constant_values=NONE).reshape(-1, size)
+    own = take(flows, number)
+    known = np.where(own.fixing == NONE, own.maturity, own.fixing)
+    gate = np.pad(open_gates(gates, np.arange(len(gates.day)), days), ((0, 0), (0, 1)))
+    return DirectLayout(number, np.maximum(row[number], 0), own, known, between(steps, known), gate)
+
+
+def build_direct(
+    layout: DirectLayout,
+    rows: int,
+    step: Int[Array, " date"],
+    worth: Float[Array, " flow"],
+    model: Model,
+    covariance: Covariance,
+) -> Direct | None:
+    if not layout.number.size:
+        return None
+    flows, day = layout.flows, jnp.clip(layout.known, 0, covariance.days[-1])
+    variance = jax.lax.map(lambda days: covariance.on(model, days)[:, : model.factors, : model.factors], day)
+    near, far = (model.bond(flows.asset, years(end - day), variance) for end in (flows.maturity, flows.pay))
+    return Direct(layout, rows, step, jnp.where(layout.number == NONE, 0, worth[layout.number]), near - far)

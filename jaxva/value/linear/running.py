@@ -1,0 +1,184 @@
+"""Coupons that have started or fixed, as weights on features of the path's past.
+
+A unit rolled from day s is worth exp(account(t) + roll(s)), and exp(roll) is interpolated between knots by
+Hermite's cubic. A term coupon that fixed at f is worth u · g, with g the bond to its payment and
+u = exp(β·x(f) + c). The bond goes on the maturity nodes. What is left, (u - 1) g, is c + β·x(f) + κ (β·x(f))² to
+second order, where κ = 1/2 - (pay - t) / (its length), and x(f)² is taken as x(t)² shifted to the same mean.
+"""
+
+import heapq
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import NONE, join, pad, take
+from jaxva.core.numerics import years
+from jaxva.products.flows import Flows
+from jaxva.simulate.paths import Between, Dynamics, Paths, between
+from jaxva.simulate.timeline import LONGEST_STEP
+
+_CHEAP = 8192  # rows times features, below which finer knots cost nothing that matters
+
+
+class Entries(NamedTuple):
+    """A flow's value times `weight` and its `scale` is a weight on a feature, from date `first` to before `stop`."""
+
+    flow: Int[np.ndarray, " entry"]
+    scale: Int[np.ndarray, " entry"]
+    weight: Float[np.ndarray, " entry"]
+    first: Int[np.ndarray, " entry"]
+    stop: Int[np.ndarray, " entry"]
+    feature: Int[np.ndarray, " entry"]
+
+
+class Fixed(NamedTuple):
+    """The distinct term coupons."""
+
+    fixing: Int[np.ndarray, " coupon"]
+    maturity: Int[np.ndarray, " coupon"]
+    pay: Int[np.ndarray, " coupon"]
+
+
+class Past(eqx.Module):
+    """One currency's features. A slot holds one series at one knot for as long as any coupon needs it.
+
+    `sources` are the other currencies whose units are converted into this one and rolled.
+    """
+
+    asset: int
+    factors: tuple[int, ...]
+    sources: tuple[int, ...]
+    fixes: bool
+    series: Int[Array, "date slot"]
+    knot: Int[Array, "date slot"]
+
+    def features(self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]) -> Float[Array, "date slot path"]:
+        roll, account = jnp.exp(paths.roll[:, self.asset]), paths.account[:, self.asset]
+        rolled = [roll, -paths.short_rate[:, self.asset] * roll]
+        for source in self.sources:
+            converted = jnp.exp(paths.spot[:, source] - account)
+            noise = jnp.einsum(
+                "a,tap->tp", dynamics.model.loadings[source] - dynamics.model.loadings[self.asset], paths.price_noise
+            )
+            rolled += [converted, jnp.roll(converted, 1, axis=0) * noise]
+        series = list(rolled)
+        if self.fixes:
+            series += [values[:, f] for f in self.factors for values in (paths.factors, paths.bulge, paths.noise)]
+            time = years(dynamics.days).astype(roll.dtype)[:, None]
+            squares = [
+                paths.factors[:, f] * paths.factors[:, g] - dynamics.variance[:, f, g, None]
+                for f in self.factors
+                for g in self.factors
+            ]
+            series += [power * values for values in (jnp.ones_like(roll), *squares) for power in (1, time)]
+        now, then = (jnp.exp(values[step])[:, None] for values in (account, paths.spot[:, self.asset]))
+        return jnp.stack(series)[self.series, self.knot] * jnp.where(self.series[..., None] < len(rolled), now, then)
+
+    def scales(self, fixed: Fixed, dynamics: Dynamics) -> Float[Array, " scale"]:
+        """1, and then for each term coupon the multipliers of its series, in the order of `features`."""
+        if not self.fixes:
+            return jnp.ones(1)
+        own, model = np.array(self.factors), dynamics.model
+        near, far = (
+            model.duration(self.asset, years(day - fixed.fixing))[:, own] for day in (fixed.maturity, fixed.pay)
+        )
+        right = jnp.clip(jnp.searchsorted(dynamics.days, fixed.fixing), 1, len(dynamics.days) - 1)
+        left_over = (years(dynamics.days[right] - fixed.fixing) / dynamics.length[right])[:, None, None]
+        variance = (left_over * dynamics.variance[right - 1] + (1 - left_over) * dynamics.variance[right])[:, own][
+            :, :, own
+        ]
+        beta = far - near
+        constant, spread = (
+            jnp.einsum("cf,cfg,cg->c", beta, variance, other)[:, None] for other in ((far + near) / 2, beta)
+        )
+        squares = jnp.concatenate([spread, (beta[:, :, None] * beta[:, None]).reshape(len(beta), -1)], axis=1)
+        slope = squares / years(jnp.maximum(fixed.pay - fixed.maturity, 1))[:, None]
+        level = (squares / 2 - slope * years(fixed.pay)[:, None]).at[:, :1].add(constant)
+        table = jnp.concatenate(
+            [jnp.repeat(beta, 3, axis=1), jnp.stack([level, slope], axis=2).reshape(len(beta), -1)], axis=1
+        )
+        return jnp.concatenate([jnp.ones(1), table.ravel()])
+
+
+def lay_out_past(
+    flows: Flows, asset: int, factors: tuple[int, ...], days: np.ndarray, steps: np.ndarray, rows: int
+) -> tuple[Past, Entries, Fixed]:
+    """For the flows whose `account` is `asset`. The entries' `flow` counts within `flows`, and `feature` is a slot."""
+    fixes = flows.fixing != NONE
+    first = np.searchsorted(days, np.where(fixes, flows.fixing, flows.maturity), side="right").astype(np.int32)
+    stop = np.searchsorted(days, flows.leaves).astype(np.int32)
+    running = (flows.account == asset) & (first < stop)
+    width = len(steps) + 1  # a feature is series · width + knot, and the last knot stands for the date itself
+
+    def entries(chosen: np.ndarray, series: int, knot: Any, weight: Any, scale: Any = 0) -> Entries:
+        columns = (chosen, scale, weight, first[chosen], stop[chosen], series * width + knot)
+        types = (np.int32, np.int32, float, np.int32, np.int32, np.int32)
+        return Entries(*(np.broadcast_to(c, len(chosen)).astype(t) for c, t in zip(columns, types, strict=True)))
+
+    chosen = np.flatnonzero(running & ~fixes & (flows.asset == asset))
+    at = between(steps, flows.maturity[chosen], _knots(steps, flows.maturity[chosen], flows.pay[chosen], rows))
+    made = [entries(chosen, *term) for term in zip((0, 0, 1, 1), (at.left, at.right) * 2, at.cubic(), strict=True)]
+    sources = tuple(int(source) for source in np.unique(flows.asset[running & (flows.asset != asset)]))
+    for number, source in enumerate(sources, 1):
+        chosen = np.flatnonzero(running & (flows.asset == source))
+        made += [
+            entries(chosen, 2 * number + k, *term) for k, *term in converted(between(steps, flows.maturity[chosen]))
+        ]
+
+    chosen = np.flatnonzero(running & fixes)
+    packed = (flows.fixing[chosen].astype(np.int64) * 2**20 + flows.maturity[chosen]) * 2**20 + flows.pay[chosen]
+    _, example, coupon = np.unique(packed, return_index=True, return_inverse=True)
+    at, offset = between(steps, flows.fixing[chosen]), 2 + 2 * len(sources)
+    count = 3 * len(factors) + 2 + 2 * len(factors) ** 2
+    terms = [
+        (3 * f + k, knot, weight)
+        for f in range(len(factors))
+        for k, knot, weight in zip((0, 0, 1, 2), (at.left, *(at.right,) * 3), at.bridge(), strict=True)
+    ] + [(k, width - 1, 1.0) for k in range(3 * len(factors), count)]
+    made += [entries(chosen, offset + k, knot, weight, 1 + coupon * count + k) for k, knot, weight in terms]
+
+    found = join(made)
+    found, held = _share_slots(take(found, found.weight != 0), len(days))
+    knot = np.where(held % width == width - 1, np.searchsorted(steps, days)[:, None], held % width)
+    fixed = Fixed(*(column[chosen[example]] for column in (flows.fixing, flows.maturity, flows.pay)))
+    return Past(asset, factors, sources, bool(len(chosen)), held // width, knot), found, pad(fixed)  # pyright: ignore
+
+
+def converted(at: Between) -> list[tuple[int, Any, Any]]:
+    """An exchange rate between knots, as (series, knot, weight): the line between them, and the step's noise."""
+    return [(0, at.left, 1 - at.share), (0, at.right, at.share), (1, at.right, (at.share * (1 - at.share)) ** 0.5)]
+
+
+def _knots(steps: np.ndarray, start: np.ndarray, pay: np.ndarray, rows: int) -> np.ndarray:
+    """Every simulated day while that is cheap; else one a month, or one a quarter."""
+    longest, knots = int((pay - start).max(initial=0)), np.arange(len(steps))
+    for spacing in (31, LONGEST_STEP):
+        at_once = (np.searchsorted(steps[knots], steps[knots] + longest) - np.arange(len(knots))).max() + 2
+        if 2 * min(at_once, 2 * len(start)) * rows <= _CHEAP:
+            break
+        following, chain = np.searchsorted(steps, steps + spacing, side="right") - 1, [0]
+        while chain[-1] < len(steps) - 1:
+            chain.append(max(following[chain[-1]], chain[-1] + 1))
+        knots = np.array(chain)
+    return knots
+
+
+def _share_slots(entries: Entries, dates: int) -> tuple[Entries, Int[np.ndarray, "date slot"]]:
+    """Give features that are never needed on the same date the same slot."""
+    size = entries.feature.max(initial=0) + 1
+    first, stop = np.full(size, dates, np.int32), np.zeros(size, np.int32)
+    np.minimum.at(first, entries.feature, entries.first)
+    np.maximum.at(stop, entries.feature, entries.stop)
+    slot, busy, columns = np.zeros(size, np.int32), [], []
+    for feature in sorted(np.flatnonzero(stop), key=first.__getitem__):
+        if busy and busy[0][0] <= first[feature]:
+            slot[feature] = heapq.heappop(busy)[1]
+        else:
+            slot[feature] = len(columns)
+            columns.append(np.zeros(dates, np.int32))
+        columns[slot[feature]][first[feature] : stop[feature]] = feature
+        heapq.heappush(busy, (stop[feature], slot[feature]))
+    return entries._replace(feature=slot[entries.feature]), np.array(columns, np.int32).reshape(-1, dates).T

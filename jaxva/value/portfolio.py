@@ -1,0 +1,123 @@
+"""A panel: the values of some rows of the book on some days."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import NONE
+from jaxva.products.portfolio import Portfolio
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.paths import Dynamics
+from jaxva.value.bermudan.continuation import ContinuationLayout, build_continuation, lay_out_continuation
+from jaxva.value.european.options import Batch, by_formula, lay_out_batch
+from jaxva.value.european.splined import SplinedLayout, build_splined, lay_out_splined, worth_splining
+from jaxva.value.linear.compressed import CompressedLayout, build_compressed, lay_out_compressed
+from jaxva.value.linear.direct import DirectLayout, build_direct, lay_out_direct
+from jaxva.value.priced import Holdings, HoldingsLayout
+from jaxva.value.scripted.regression import build_regressed
+from jaxva.value.valuer import Bound, Part, Scene
+
+
+class Rows(NamedTuple):
+    """The row that each flow and each gate adds to, or NONE."""
+
+    count: int  # pyright: ignore[reportIncompatibleMethodOverride]
+    flow: Int[np.ndarray, " flow"]
+    gate: Int[np.ndarray, " gate"]
+
+    def only(self, chosen: Int[np.ndarray, " row"]) -> "Rows":
+        number = np.full(self.count + 1, NONE, np.int32)
+        number[chosen] = np.arange(len(chosen))
+        return Rows(len(chosen), number[self.flow], number[self.gate])
+
+
+class PanelLayout(NamedTuple):
+    rows: int
+    step: Int[np.ndarray, " date"]
+    linear: CompressedLayout | DirectLayout
+    black: Batch | None
+    swaptions: Batch | None
+    splined: SplinedLayout | None
+    bermudans: tuple[ContinuationLayout | None, ...]
+    payoffs: tuple[Int[np.ndarray, ""] | None, ...]  # each one's row
+
+
+class Panel(eqx.Module):
+    rows: int
+    parts: tuple[Part, ...]
+
+    def bind(self, scene: Scene) -> Bound:
+        bound = [part.bind(scene) for part in self.parts]
+
+        def value(given: Any) -> Float[Array, "row path"]:
+            nothing = jnp.zeros((self.rows, scene.paths.state.shape[2]), scene.paths.state.dtype)
+            return sum((function(own) for (_, function), own in zip(bound, given, strict=True)), nothing)
+
+        return [given for given, _ in bound], value
+
+
+def lay_out_panel(
+    portfolio: Portfolio,
+    holdings: HoldingsLayout,
+    rows: Rows,
+    days: np.ndarray,
+    steps: np.ndarray,
+    model: Model,
+    direct: bool,
+) -> PanelLayout:
+    """`days` are among the `steps`, and never fall. `model` holds NumPy arrays."""
+    flows, gates, kinds = portfolio.flows, portfolio.gates, holdings.europeans
+    row = np.where(np.append(gates.physical, True)[flows.gate], rows.flow, NONE)
+    if direct:
+        linear = lay_out_direct(flows, row, gates, days, steps)
+    else:
+        linear = lay_out_compressed(flows, row, rows.count, gates, days, steps, model)
+    black = kinds.black and lay_out_batch(kinds.black, rows.gate[kinds.black.gate] != NONE, rows.gate, days, steps)
+    swaptions = splined = None
+    if kind := kinds.swaptions:
+        own = rows.gate[kind.gate] != NONE
+        many = worth_splining(kind, own, rows.count, model) & (not direct)
+        swaptions = lay_out_batch(kind, own & ~many, rows.gate, days, steps)
+        splined = lay_out_splined(kind, many, rows.gate, days, steps, model)
+    bermudans = tuple(lay_out_continuation(own, rows.gate, days) for own in holdings.bermudans)
+    payoffs = tuple(None if (at := rows.gate[own.gate]) == NONE else np.array(at) for own in portfolio.payoffs)
+    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined, bermudans, payoffs)
+
+
+def build_panel(
+    layout: PanelLayout, holdings: Holdings, dynamics: Dynamics, covariance: Covariance, dtype: Any
+) -> Panel:
+    """`dtype` is the precision of the work that is repeated for every option and date."""
+    rows, step, model, (black, swaptions) = layout.rows, jnp.asarray(layout.step), dynamics.model, holdings.europeans
+    parts: list[Any] = [
+        by_formula(batch, rows, step, options, holdings.position, model, covariance)
+        for batch, options in ((layout.black, black), (layout.swaptions, swaptions))
+        if batch and options
+    ]
+    parts += [
+        build_continuation(own, rows, step, options, holdings.position, covariance)
+        for own, options in zip(layout.bermudans, holdings.bermudans, strict=True)
+        if own
+    ]
+    parts += [
+        build_regressed(fitted, rows, row, step, holdings.position)
+        for row, fitted in zip(layout.payoffs, holdings.payoffs, strict=True)
+        if row is not None and len(step)
+    ]
+    if (many := layout.splined) and swaptions:
+        lines = len(many.row) * len(many.asset)
+        options = by_formula(many.batch, lines, step, swaptions, holdings.position, model, covariance)
+        parts.append(build_splined(many, rows, *in_precision((options, dynamics), dtype)))
+    if isinstance(layout.linear, DirectLayout):
+        parts.append(build_direct(layout.linear, rows, step, holdings.worth, model, covariance))
+    else:
+        parts.append(build_compressed(layout.linear, rows, step, holdings.worth, dynamics, dtype))
+    return Panel(rows, tuple(part for part in parts if part is not None))
+
+
+def in_precision(tree: Any, dtype: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, tree)

@@ -1,0 +1,88 @@
+"""The whole portfolio under today's market: what all dates and netting sets share."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxva.core.arrays import NONE, pad
+from jaxva.market.curves import Curves
+from jaxva.products.flows import Flows, Gates
+from jaxva.products.portfolio import Portfolio
+from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.paths import Paths
+from jaxva.value.bermudan.continuation import stopping
+from jaxva.value.bermudan.fit import BermudanLayout, Bermudans, fit_bermudans, lay_out_bermudans
+from jaxva.value.european.options import (
+    EuropeanLayout,
+    Europeans,
+    build_europeans,
+    decisions,
+    lay_out_europeans,
+    worth_today,
+)
+from jaxva.value.scripted.observations import ObserverLayout, lay_out_observer
+from jaxva.value.scripted.regression import Fitted, fit_payoff
+
+
+class HoldingsLayout(NamedTuple):
+    flows: Flows
+    gates: Gates
+    europeans: EuropeanLayout
+    bermudans: tuple[BermudanLayout, ...]
+    payoffs: tuple[ObserverLayout, ...]
+
+
+class Holdings(NamedTuple):
+    """`worth` is each flow's value today to the bank, were it certain. `position` is the bank's in each gate's trade.
+
+    Each of `decisions` has `gate`, and takes paths to those gates' rows of `Scene.exercised`.
+    """
+
+    worth: Float[Array, " flow"]
+    position: Float[Array, " gate"]
+    europeans: Europeans
+    bermudans: tuple[Bermudans, ...]
+    payoffs: tuple[Fitted, ...]
+    decisions: tuple[Any, ...]
+    npv: Float[Array, " trade"]
+
+
+def lay_out_holdings(
+    portfolio: Portfolio, steps: Int[np.ndarray, " time"], model: Model, exact: bool
+) -> HoldingsLayout:
+    flows, gates = portfolio.flows, portfolio.gates
+    europeans = lay_out_europeans(flows, gates, steps, model, exact)
+    payoffs = tuple(lay_out_observer(terms, steps, model) for terms in portfolio.payoffs)
+    return HoldingsLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model), payoffs)
+
+
+def build_holdings(
+    layout: HoldingsLayout, sizes: Float[Array, " trade"], curves: Curves, model: Model, covariance: Covariance
+) -> Holdings:
+    """`sizes` multiply the trades."""
+    flows, gates = layout.flows, layout.gates
+    to_holder, position = curves.present_value(flows), sizes[gates.trade] * gates.sign
+    worth = to_holder * jnp.where(flows.gate == NONE, sizes[flows.trade], jnp.append(position, 0)[flows.gate])
+    europeans = build_europeans(layout.europeans, to_holder, model, covariance)
+    npv = jax.ops.segment_sum(jnp.where(flows.gate == NONE, worth, 0), flows.trade, len(sizes))
+    bermudans = tuple(fit_bermudans(own, to_holder, model, covariance) for own in layout.bermudans)
+    payoffs = tuple(fit_payoff(own, curves, model) for own in layout.payoffs)
+    rights = worth_today(europeans, layout.europeans, gates, model)
+    for gate, today in (*((b.layout.gate[:, 0], b.today) for b in bermudans), *((p.gate, p.today) for p in payoffs)):
+        rights = rights.at[gate].set(today)
+    npv = npv.at[gates.trade].add(position * rights)
+    rules = (
+        *decisions(europeans, layout.europeans, model, covariance),
+        *(stopping(own, model.factors) for own in bermudans),
+    )
+    return Holdings(worth, position, europeans, bermudans, payoffs, rules, npv)
+
+
+def exercise_on(paths: Paths, rules: tuple[Any, ...], gates: int) -> Float[Array, "gate+1 path"]:
+    table = jnp.zeros((gates + 1, paths.state.shape[2]), paths.state.dtype)
+    for rule in rules:
+        table = table.at[rule.gate].set(rule(paths))
+    return table
