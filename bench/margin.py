@@ -13,7 +13,7 @@ from common import SCRATCH, SMALL, timed, verdict
 
 import jaxva
 from jaxva.adjust.margin.historical_var import shocks_for
-from jaxva.adjust.margin.shocked import Market, claims_of
+from jaxva.adjust.margin.shocked import ShockedMarket, claims_of
 from jaxva.core.arrays import take
 from jaxva.core.compiler import compiled
 from jaxva.resolve.resolved import resolve
@@ -39,7 +39,7 @@ def trade_by_trade(book):
     flows, today = resolved.portfolio.flows, resolved.today
     shocks, _ = shocks_for(resolved, resolved.book.settings.margin, np.zeros(len(resolved.book.trades), int))
     some = take(flows, np.random.default_rng(0).integers(len(flows.pay), size=SLICE))
-    market = Market(today.model, today.curves.by_asset, shocks, np.array(0), np.zeros((1, 1)))
+    market = ShockedMarket(today.model, today.curves.by_asset, shocks, np.array(0), np.zeros((1, 1)))
     given = jax.device_put((market, claims_of(some), today.curves.present_value(some), np.array([[0.0], [0.0], [1.0]])))
     seconds = []
     for _ in range(50):

@@ -12,7 +12,7 @@ import jaxva
 from jaxva.api.hedge import hedge
 from jaxva.book.covariance import read_covariance
 from jaxva.engine.plan import make_plan
-from jaxva.greeks.hedge import Terms, least_variance
+from jaxva.greeks.hedge import HedgeTerms, least_variance
 from jaxva.greeks.moves import Moves, moves_of
 
 NAMES = ["AIRLINE", "PENSION", "UTILITY"]
@@ -123,7 +123,7 @@ def test_the_hedge_with_costs_and_limits_meets_the_conditions_of_an_optimum():
     position, deltas = random.normal(size=(1, 12)), random.normal(size=(9, 12))
     deltas[1] = deltas[0]
     moves = Moves(np.arange(12), np.ones(12), 0.1 * np.eye(12) + 0.9)
-    terms = Terms(np.linspace(0, 0.1, 9), np.full(9, -0.3), np.full(9, 0.2))
+    terms = HedgeTerms(np.linspace(0, 0.1, 9), np.full(9, -0.3), np.full(9, 0.2))
     size, *_, converged = least_variance(np.tile(position, (2, 1)), [1, 1], deltas, moves, terms, 2.0)
     risk = np.sqrt(moves.covariance(position, position).item())
     slope = 2.0 * 2 * moves.covariance(position + size @ deltas, deltas)[0] / risk

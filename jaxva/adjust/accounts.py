@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 Metrics = Mapping[str, Any]
 
 
-class Entries(NamedTuple):
+class AccountEntries(NamedTuple):
     """A contra-asset is deducted from CET1 and from fair value. A contra-liability adds to fair value alone."""
 
     contra_asset: Any
@@ -24,16 +24,16 @@ class Entries(NamedTuple):
         return self.contra_liability - self.contra_asset
 
 
-def schemes(m: Metrics) -> dict[str, Entries]:
+def schemes(m: Metrics) -> dict[str, AccountEntries]:
     """Table 1. FCA/FBA drops dva, which fba overlaps."""
     return {
-        "credit_only": Entries(m["ucva"], m["cva_cl"] + m["dva"]),
-        "fca_fba": Entries(m["ucva"] + m["fca"], m["cva_cl"] + m["fba"]),
-        "fva_fda": Entries(m["ucva"] + m["fva"], m["cva_cl"] + m["dva"] + m["fda"]),
+        "credit_only": AccountEntries(m["ucva"], m["cva_cl"] + m["dva"]),
+        "fca_fba": AccountEntries(m["ucva"] + m["fca"], m["cva_cl"] + m["fba"]),
+        "fva_fda": AccountEntries(m["ucva"] + m["fva"], m["cva_cl"] + m["dva"] + m["fda"]),
     }
 
 
-def alternatives(m: Metrics) -> dict[str, Entries]:
+def alternatives(m: Metrics) -> dict[str, AccountEntries]:
     """Appendix B: surplus cash earns shareholders what it costs creditors, eqs. B.1-B.3; the whole funding spread is
     a price of liquidity, eqs. B.8 and B.9; or a liquidity spread of its own discounts every unsecured trade.
 
@@ -41,15 +41,17 @@ def alternatives(m: Metrics) -> dict[str, Entries]:
     """
     credit, funded = schemes(m)["credit_only"], schemes(m)["fva_fda"]
     found = {
-        "equity_gain": Entries(funded.contra_asset - m["equity_gain"], funded.contra_liability - m["equity_gain"]),
-        "sfva_as_liquidity": Entries(credit.contra_asset + m["sfva"], credit.contra_liability),
+        "equity_gain": AccountEntries(
+            funded.contra_asset - m["equity_gain"], funded.contra_liability - m["equity_gain"]
+        ),
+        "sfva_as_liquidity": AccountEntries(credit.contra_asset + m["sfva"], credit.contra_liability),
     }
     if "lva" in m:
-        found["liquidity"] = Entries(funded.contra_asset + m["lva"], funded.contra_liability)
+        found["liquidity"] = AccountEntries(funded.contra_asset + m["lva"], funded.contra_liability)
     return found
 
 
-def statement(entries: Entries, m: Metrics) -> dict[str, Any]:
+def statement(entries: AccountEntries, m: Metrics) -> dict[str, Any]:
     """The lines of Table 2. The write-off is the fair value lost by entering funding on top of credit."""
     credit = schemes(m)["credit_only"]
     return {

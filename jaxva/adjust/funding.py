@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank
-from jaxva.adjust.sums import expect, positive, spread, total
+from jaxva.adjust.sums import broadcast, expect, positive, total
 from jaxva.resolve.agreements import Grouping
 
 
@@ -19,7 +19,10 @@ def standalone_funding(
     fca = ∫ E[D F⁺ (-dS)], eq. 32; fba likewise of F⁻ at the lending spread, eq. 33; sfva = fca - fba, eq. 31.
     The liquidity adjustment and its two parts are the same at the liquidity spread, Appendix B.
     """
-    fca, fba = expect(needed, spread(funding_set, bank.borrowing)), expect(spare, spread(funding_set, bank.lending))
+    fca, fba = (
+        expect(needed, broadcast(funding_set, bank.borrowing)),
+        expect(spare, broadcast(funding_set, bank.lending)),
+    )
     metrics = {"fca": fca, "fba": fba, "sfva": fca - fba}
     if bank.liquidity is None:
         return metrics
@@ -64,7 +67,7 @@ def pool(
     def _(primals: Any, tangents: Any) -> Any:
         _, position, live, net, group = primals
         sets = funding_set._replace(group=group)
-        others = spread(sets, net) - live
+        others = broadcast(sets, net) - live
         added = positive(others + position) - positive(others)
         return credit_risk(*primals), (total(sets, tangents[0] * position), total(sets, tangents[0] * added))
 

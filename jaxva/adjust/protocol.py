@@ -7,26 +7,26 @@ from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank, Repricing
 from jaxva.adjust.sums import positive
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.intensity import Survival
 from jaxva.simulate.model import Covariance
 from jaxva.simulate.paths import Dynamics
-from jaxva.value.priced import Holdings
-from jaxva.value.valuer import Scene
+from jaxva.value.priced import PricedPortfolio
+from jaxva.value.valuer import PathBlock
 
 
-class Shared(NamedTuple):
+class PricingContext(NamedTuple):
     """What no path changes, in double precision."""
 
-    today: Today
+    today: CalibratedMarket
     sizes: Float[Array, " trade"]
-    holdings: Holdings
+    holdings: PricedPortfolio
     dynamics: Dynamics
     covariance: Covariance
     repriced: Repricing
 
 
-class Moment(NamedTuple):
+class ExposureState(NamedTuple):
     """One grid date on a block of paths, in that date's base currency. `bank` is that date's slice.
 
     `exposure` is the value less the balance a margin period ago. `margin` is initial margin received, which is
@@ -51,27 +51,27 @@ class Moment(NamedTuple):
         return positive(at_default if self.margin is None else at_default - self.margin)
 
 
-class Reading(NamedTuple):
+class Contribution(NamedTuple):
     """One date's share of each metric, and its point on each profile."""
 
-    moment: Moment
+    moment: ExposureState
     metrics: dict[str, Float[Array, " set"]]
     profiles: dict[str, Float[Array, " set"]]
 
 
-class Overlay(Protocol):
+class Integrand(Protocol):
     """A pytree. Its floating-point arrays are cast to the run's precision.
 
     One that must go backward through the dates also has `finish(tally, scene, bank) -> tally`, which is given every
     date's readings before they are summed, and takes out any profile that it kept path by path.
     """
 
-    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
         """Arrays with a leading axis of grid dates, and the function that reads one date's slice of them."""
         ...
 
 
-class OverlayLayout(Protocol):
+class Adjustment(Protocol):
     """A pytree of NumPy arrays, made on the host."""
 
-    def build(self, shared: Shared) -> Overlay: ...
+    def build(self, shared: PricingContext) -> Integrand: ...

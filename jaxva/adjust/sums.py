@@ -17,7 +17,7 @@ def total(grouping: Grouping, values: Float[Array, "member ..."]) -> Float[Array
     return jax.ops.segment_sum(values, grouping.group, grouping.count)
 
 
-def spread(grouping: Grouping, values: Float[Array, "group ..."]) -> Float[Array, "member ..."]:
+def broadcast(grouping: Grouping, values: Float[Array, "group ..."]) -> Float[Array, "member ..."]:
     """Each member's group's values. A single row stays single, for broadcasting."""
     return values if grouping.same or len(values) == 1 else values[grouping.group]
 

@@ -17,7 +17,7 @@ from jaxva.core.errors import BookError
 from jaxva.engine.simulation import Progress
 from jaxva.greeks.candidates import candidate_deltas
 from jaxva.greeks.gradient import Backward
-from jaxva.greeks.hedge import Terms, least_variance
+from jaxva.greeks.hedge import HedgeTerms, least_variance
 from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.greeks.quotes import BENEFITS
 from jaxva.report.findings import Findings
@@ -65,7 +65,7 @@ def hedge(
                 "Choose another metric, or give more quotes a deviation."
             )
         limits = (table[column] / table.notional for column in ("min_notional", "max_notional"))
-        terms = Terms(*(column.to_numpy() for column in (table.cost * table.notional, *limits)))
+        terms = HedgeTerms(*(column.to_numpy() for column in (table.cost * table.notional, *limits)))
         given = (gradient.values, gradient.blocks, deltas, moves)
         found = hedge_findings(table, plan.resolved.inputs, *given, least_variance(*given, terms, aversion))
     doubts = tuple(doubts_on_rows(book, candidates.book.trades, book.netting_sets[:0]))

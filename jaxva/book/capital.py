@@ -31,7 +31,7 @@ class Underlying(NamedTuple):
     bucket: int = OTHER_BUCKET
 
 
-class Hedge(NamedTuple):
+class CreditHedge(NamedTuple):
     """Protection bought. A blank `sector`, `rating` or `spread` is the counterparty's. `maturity` is in years."""
 
     relation: str
@@ -53,7 +53,7 @@ class Capital:
     risk_weights: Mapping[str, float]
     groups: Mapping[str, tuple[str, ...]]
     underlyings: Mapping[str, Underlying]
-    hedges: Mapping[str, Hedge]
+    hedges: Mapping[str, CreditHedge]
     hedge_trades: tuple[str, ...]
     market_risk: Mapping[str, Any] | None  # the fields of `Margin` that differ from initial margin's
     rules: Rules
@@ -124,7 +124,7 @@ def _underlying(section: Section) -> Underlying:
     return underlying
 
 
-def _hedge(name: str, section: Section) -> Hedge:
+def _hedge(name: str, section: Section) -> CreditHedge:
     relation = section.choice("relation", (*published()["ba_cva"]["hedge_correlations"], INDEX), "same")
     counterparty = "" if relation == INDEX else section.text("counterparty")
     other = relation != "same"
@@ -133,7 +133,7 @@ def _hedge(name: str, section: Section) -> Hedge:
         section.fault("sector", unknown_sector(sector))
     if rating and parse_rating(rating) is None:
         section.fault("rating", f'"{rating}" is not known. {suggest(rating, GRADES)}')
-    hedge = Hedge(
+    hedge = CreditHedge(
         relation=relation,
         counterparty=counterparty,
         reference=section.text("reference", name) if other else counterparty,

@@ -16,7 +16,7 @@ SHOCKS = ("relative", "absolute")
 
 
 @dataclass(frozen=True)
-class Source:
+class HistorySource:
     """A history, and how to read the rates in it. `units` is None where they are to be told from the file."""
 
     path: Path
@@ -42,7 +42,7 @@ class Margin:
     basis_functions: int
     candidates: int | None
     tolerance: float
-    histories: Mapping[str, Source]
+    histories: Mapping[str, HistorySource]
 
     @property
     def fingerprint(self) -> str:
@@ -78,7 +78,7 @@ def read_margin(section: Section, folder: Path) -> Margin:
     return margin
 
 
-def _source(files: Section, key: str, folder: Path, shocks: str) -> Source | None:
+def _source(files: Section, key: str, folder: Path, shocks: str) -> HistorySource | None:
     """A file's name, or a table of `file` and how to read it."""
     given = files.raw(key)
     own = Section(given if isinstance(given, Mapping) else {"file": given}, f"{files.path}.{key}", files.faults)
@@ -86,7 +86,7 @@ def _source(files: Section, key: str, folder: Path, shocks: str) -> Source | Non
     reading = own.choice("shocks", SHOCKS, shocks), own.choice("units", ("percent", "decimal"), None)
     own.refuse_the_rest()
     history = name and files.faults.attempt(read_history, folder / name, order)
-    return Source(folder / name, history, *reading) if history else None
+    return HistorySource(folder / name, history, *reading) if history else None
 
 
 def _date(section: Section, key: str) -> np.datetime64 | None:

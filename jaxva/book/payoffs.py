@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxva.book.script import Path, Script, trace
+from jaxva.book.script import PayoffPath, Script, trace
 from jaxva.book.settings import Settings
 from jaxva.core.errors import BookError, Faults
 
@@ -28,7 +28,7 @@ class Payoff:
 
     trade_id: str
     netting_set: str
-    function: Callable[[Path], Any]
+    function: Callable[[PayoffPath], Any]
     _: KW_ONLY
     currency: str = ""
     notional: float = 1.0

@@ -18,7 +18,7 @@ _FARTHEST = 100 * 366  # days
 
 
 class Request(NamedTuple):
-    """One call for observations: `kind` is the method of `Path` that made it."""
+    """One call for observations: `kind` is the method of `PayoffPath` that made it."""
 
     kind: str
     name: str
@@ -26,7 +26,7 @@ class Request(NamedTuple):
     days: tuple[int, ...]
 
 
-class Path:
+class PayoffPath:
     """One path of the market, as a payoff's function sees it.
 
     A date is a tenor, an ISO date or a date object, and is not adjusted. Wherever one goes a list of them can, and
@@ -124,12 +124,12 @@ class Script:
         return max((0, *self.payments, *self.chances))
 
 
-def trace(function: Callable[[Path], Any], today: np.datetime64) -> Script:
+def trace(function: Callable[[PayoffPath], Any], today: np.datetime64) -> Script:
     """The function runs twice: to count its observations, and then to record its arithmetic."""
     found: dict[str, Any] = {}
 
     def run(read: Callable[[int, int], Array]) -> Amounts:
-        path = Path(today, read)
+        path = PayoffPath(today, read)
         function(path)
         if not path._payments and not path._rights:
             raise BookError("it neither pays nor can be exercised. Call path.pay or path.exercise.")

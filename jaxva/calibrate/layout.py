@@ -15,10 +15,10 @@ from jaxva.book.models import COTERMINAL, LOGNORMAL_METHODS, MATRIX, MAX_RATE_VO
 from jaxva.core.arrays import NONE, join
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.market.curve_layout import spot_starting
-from jaxva.products.flows import Flows
+from jaxva.products.flows import Cashflows
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import swap_legs
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 from jaxva.simulate.timeline import LONGEST_STEP
 
 Driver = tuple[str, int]  # a model's name, and the number of one of its factors
@@ -42,7 +42,7 @@ class Basket(NamedTuple):
     expiry: Int[np.ndarray, " option"]
     asset: Int[np.ndarray, " option"]
     maturity: Float[np.ndarray, "option node"]
-    flows: Flows
+    flows: Cashflows
     fixed: Bool[np.ndarray, " flow"]
     node: Int[np.ndarray, " flow"]
 
@@ -103,7 +103,7 @@ def stages(targets: pd.DataFrame) -> list[pd.DataFrame]:
 
 def lay_out_calibration(
     book: Book,
-    universe: Universe,
+    universe: RiskFactors,
     targets: pd.DataFrame,
     drivers: list[Driver],
     breaks: Int[np.ndarray, " piece-1"],
@@ -122,7 +122,7 @@ def _quoted(rows: pd.DataFrame) -> Quoted:
     return Quoted(*(rows[column].to_numpy() for column in Quoted._fields))
 
 
-def _basket(book: Book, universe: Universe, rows: pd.DataFrame) -> Basket:
+def _basket(book: Book, universe: RiskFactors, rows: pd.DataFrame) -> Basket:
     """Each swap is the one that will be quoted on the day of expiry."""
 
     def seen_on(day: int) -> Book:
@@ -148,7 +148,7 @@ def _one_slot_an_option(rows: pd.DataFrame, drivers: list[Driver], own_piece: np
 
 
 def _coterminal(
-    book: Book, universe: Universe, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
+    book: Book, universe: RiskFactors, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
 ) -> CoterminalLayout:
     models = book.settings.models
     largest = np.array([max((steps[0][1] for steps in models[name].volatility), default=1) for name in rows.model])
@@ -157,7 +157,7 @@ def _coterminal(
 
 
 def _matrix(
-    book: Book, universe: Universe, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
+    book: Book, universe: RiskFactors, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
 ) -> MatrixLayout:
     slot, unknowns = np.full(own_piece.shape, NONE), []
     reversion_slot = np.full(sum(name in universe.currencies for name, _ in drivers), NONE)
@@ -177,7 +177,7 @@ def _matrix(
 
 
 def _lognormal(
-    book: Book, universe: Universe, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
+    book: Book, universe: RiskFactors, rows: pd.DataFrame, drivers: list[Driver], own_piece: np.ndarray
 ) -> LognormalLayout:
     underlyings, names = universe.underlyings, rows.model.to_numpy(str)
     sides = [(name, underlyings[name]) if name in underlyings else (name[:3], name[3:]) for name in names]

@@ -8,14 +8,14 @@ from jaxva.book.models import MATRIX, RATE_METHODS
 from jaxva.calibrate.fit import Fit
 from jaxva.calibrate.layout import stages
 from jaxva.core.errors import BookError
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 from jaxva.simulate.drivers import model_targets
 
 _NEGLIGIBLE = 2e-6  # a miss that is never poor: a bootstrap's least volatility, set against a quote of 0
 _UNSETTLED = 0.1  # from further away than this, Newton's method may have found a saddle, or nothing
 
 
-def residuals(book: Book, universe: Universe, fit: Fit) -> pd.DataFrame:
+def residuals(book: Book, universe: RiskFactors, fit: Fit) -> pd.DataFrame:
     """One row for each option that a model was calibrated to. `fit` holds NumPy arrays."""
     targets = pd.concat(stages(model_targets(book, universe)), ignore_index=True)
     allowed = {name: model.calibration.tolerance for name, model in book.settings.models.items() if model.calibration}
@@ -30,7 +30,7 @@ def residuals(book: Book, universe: Universe, fit: Fit) -> pd.DataFrame:
     )
 
 
-def calibration_doubts(book: Book, universe: Universe, fit: Fit) -> list[str]:
+def calibration_doubts(book: Book, universe: RiskFactors, fit: Fit) -> list[str]:
     """A warning for each model that fits poorly, and an error for one that could not be fitted at all."""
     found = []
     for name, rows in (

@@ -10,12 +10,12 @@ from jaxva.book.models import COTERMINAL, RATE_METHODS, CalibrationInput
 from jaxva.core.errors import BookError, Faults, suggest
 from jaxva.core.tenors import DAYS_A_YEAR, Tenor, as_dates, parse_tenor
 from jaxva.products.calendars import adjust
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 _DAYS_A_MONTH = (DAYS_A_YEAR + 0.25) / 12
 
 
-def choose_targets(book: Book, universe: Universe, names: list[str]) -> pd.DataFrame:
+def choose_targets(book: Book, universe: RiskFactors, names: list[str]) -> pd.DataFrame:
     """The options that these models must price, as rows of the market, by `model` and in order of `expiry`, a day.
 
     Each one's volatility lies `share` of the way from the market's row `low` to its row `high`.
@@ -38,7 +38,7 @@ def _missing(name: str, what: str) -> BookError:
     return BookError(f"book.toml: [model.{name}] has calibrate_to, but the market has no {what}, or give a volatility.")
 
 
-def _lognormal(book: Book, universe: Universe, name: str, wanted: CalibrationInput) -> pd.DataFrame:
+def _lognormal(book: Book, universe: RiskFactors, name: str, wanted: CalibrationInput) -> pd.DataFrame:
     """A pair's volatility is the same whichever way round it is written."""
     market, faults = book.market, Faults()
     spellings = [name, name[3:] + name[:3]] if wanted.method == "fx_vol" else [name]
@@ -50,7 +50,7 @@ def _lognormal(book: Book, universe: Universe, name: str, wanted: CalibrationInp
     return _as_quoted(quotes, name, wanted.method, universe.days(as_dates(quotes.date)))
 
 
-def _swaptions(book: Book, universe: Universe, currency: str, wanted: CalibrationInput) -> pd.DataFrame:
+def _swaptions(book: Book, universe: RiskFactors, currency: str, wanted: CalibrationInput) -> pd.DataFrame:
     quotes = _on_one_index(book, universe, currency, wanted.index)
     monthly = [(parse_tenor(tenor) or Tenor()).months > 0 for tenor in quotes.tenor]
     dates, calendar = as_dates(quotes.date), book.settings.indices[quotes.name.iloc[0]].calendar
@@ -71,7 +71,7 @@ def _swaptions(book: Book, universe: Universe, currency: str, wanted: Calibratio
     return chosen
 
 
-def _on_one_index(book: Book, universe: Universe, currency: str, index: str | None) -> pd.DataFrame:
+def _on_one_index(book: Book, universe: RiskFactors, currency: str, index: str | None) -> pd.DataFrame:
     market, indices, here = book.market, book.settings.indices, f"book.toml: [model.{currency}]"
     quotes = market[market.kind == "swaption_vol"]
     quoted = sorted(name for name in set(quotes.name) if indices[name].currency == currency)

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxva.engine.block import Tally
+from jaxva.engine.block import BlockMeans
 
 
 class Batch(NamedTuple):
     """Means over some paths. `position` is each funding set's, undiscounted and in single precision, on each path."""
 
-    tally: Tally
+    tally: BlockMeans
     pfe: Float[np.ndarray, "date column"] | None
     position: Float[np.ndarray, "date funding path"] | None
 
@@ -40,6 +40,7 @@ def to_bytes(batch: Batch) -> bytes:
 def from_bytes(data: bytes) -> Batch:
     with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
         groups = [
-            {key.split(".")[1]: arrays[key] for key in arrays if key.startswith(f"{group}.")} for group in Tally._fields
+            {key.split(".")[1]: arrays[key] for key in arrays if key.startswith(f"{group}.")}
+            for group in BlockMeans._fields
         ]
-        return Batch(Tally(*groups), arrays["pfe"], arrays["position"])
+        return Batch(BlockMeans(*groups), arrays["pfe"], arrays["position"])

@@ -9,10 +9,10 @@ from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank, bank_on
 from jaxva.adjust.credit import credit_adjustments
-from jaxva.adjust.csa.calls import Covered
+from jaxva.adjust.csa.calls import CollateralState
 from jaxva.adjust.funding import pool, pooled_funding, standalone_funding
-from jaxva.adjust.protocol import Moment
-from jaxva.adjust.sums import positive, spread, total
+from jaxva.adjust.protocol import ExposureState
+from jaxva.adjust.sums import broadcast, positive, total
 from jaxva.engine.prepare import Prepared
 from jaxva.resolve.agreements import Structure
 from jaxva.simulate.devaluation import Devaluation, default_days, no_defaults
@@ -20,13 +20,13 @@ from jaxva.simulate.intensity import Intensity, Survival, default_thresholds, su
 from jaxva.simulate.paths import Paths, mix, simulate
 from jaxva.simulate.sobol import Stream
 from jaxva.value.priced import exercise_on
-from jaxva.value.valuer import Scene
+from jaxva.value.valuer import PathBlock
 
 Named = dict[str, Array]
 _WITHOUT_DEFAULT = ("udva", "fca", "fba", "sfva", "lva", "lva_asset", "lva_liability", "colva", "recursive_fva")
 
 
-class Tally(NamedTuple):
+class BlockMeans(NamedTuple):
     """Means over paths: metrics by unit and by funding set, and profiles by date."""
 
     units: dict[str, Float[Array, " unit"]]
@@ -45,14 +45,14 @@ class Pathwise(NamedTuple):
 
 def run_block(
     prepared: Prepared, numbers: Stream, paths: Paths | None = None, differentiable: bool = True
-) -> tuple[Tally, Pathwise]:
+) -> tuple[BlockMeans, Pathwise]:
     """`paths` are those of `numbers`, for a caller that has them already.
 
     A caller that takes no derivative can say so, and is spared the terms that only derivatives need.
     """
     if paths is None:
         paths = simulate(prepared.dynamics, prepared.bridge, numbers, prepared.spare_drivers)
-    scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+    scene = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
     over_dates = partial(_over_dates, prepared, numbers, differentiable)
     if (jumps := prepared.jumps) is None:
         return over_dates(scene)
@@ -72,8 +72,8 @@ def run_block(
 
 
 def _over_dates(
-    prepared: Prepared, numbers: Stream, differentiable: bool, scene: Scene, likelihood: Array | None = None
-) -> tuple[Tally, Pathwise]:
+    prepared: Prepared, numbers: Stream, differentiable: bool, scene: PathBlock, likelihood: Array | None = None
+) -> tuple[BlockMeans, Pathwise]:
     structure, paths = prepared.structure, scene.paths
     bank, normals = bank_of(prepared, paths, numbers), _credit_normals(prepared, paths)
     credit_start, credit_given, credit_step = survival_steps(prepared.counterparties, normals, numbers)
@@ -86,8 +86,8 @@ def _over_dates(
 
     def cover(value: Array, histories: Any, calls: Any, day: Array, theirs: Array, ours: Array) -> Any:
         bare = value[: prepared.cohorts[0].start] if cohorts else value
-        pieces, kept = [(Covered(jnp.zeros_like(bare), bare, bare), None)], []
-        stress = jnp.broadcast_to(spread(structure.agreement_set, theirs), (len(value), theirs.shape[1]))
+        pieces, kept = [(CollateralState(jnp.zeros_like(bare), bare, bare), None)], []
+        stress = jnp.broadcast_to(broadcast(structure.agreement_set, theirs), (len(value), theirs.shape[1]))
         for cohort, (_, _, call), history, own in zip(prepared.cohorts, cohorts, histories, calls, strict=True):
             members = slice(cohort.start, cohort.stop)
             history, *covered = call(history, own, value[members], day, (stress[members], ours))
@@ -98,21 +98,21 @@ def _over_dates(
         detours = [detours or (own, jax.tree.map(jnp.zeros_like, own)) for own, detours in pieces]
         return kept, covered, jax.tree.map(lambda *own: jnp.concatenate(own), *detours)
 
-    def step(state: Any, given: Any) -> tuple[Any, tuple[Tally, Pathwise]]:
+    def step(state: Any, given: Any) -> tuple[Any, tuple[BlockMeans, Pathwise]]:
         day, discount, bank, likelihood, interest, credit, panel, calls, extras = given
         credit, survival = credit_step(state[0], credit)
         value = value_of(panel)
         jump = default_value_of(panel) - value if default_value_of else None
         histories, covered, detours = cover(value, state[1], calls, day, survival.stress, bank.stress)
 
-        def contribution(covered: Covered) -> tuple[Tally, Pathwise]:
+        def contribution(covered: CollateralState) -> tuple[BlockMeans, Pathwise]:
             balance, exposure, position = covered
             earned = None if interest is None else balance * interest[:, None]
             by_agreement = dict(
                 value=value, balance=balance, exposure=exposure, position=position, jump=jump, interest=earned
             )
             by_set = jax.tree.map(lambda values: total(structure.agreement_set, values), by_agreement)
-            moment = Moment(discount, counterparty=survival, bank=bank, **by_set)
+            moment = ExposureState(discount, counterparty=survival, bank=bank, **by_set)
             metrics, profiles = {}, {}
             for (_, read), own in zip(overlays, extras, strict=True):
                 moment, more, lines = read(own, moment)
@@ -167,7 +167,7 @@ def _survival(intensity: Intensity, prepared: Prepared, paths: Paths, numbers: S
     return jax.lax.scan(advance, first, given)[1]
 
 
-def _credit(moment: Moment, prepared: Prepared) -> tuple[Named, Named, Float[Array, "set path"]]:
+def _credit(moment: ExposureState, prepared: Prepared) -> tuple[Named, Named, Float[Array, "set path"]]:
     """Metrics and profiles by netting set, and the exposure to each one's default."""
     at_risk = moment.at_risk
     owed, owing = moment.discount * at_risk, moment.discount * positive(-moment.exposure)
@@ -178,13 +178,13 @@ def _credit(moment: Moment, prepared: Prepared) -> tuple[Named, Named, Float[Arr
 
 
 def _funding(
-    moment: Moment,
+    moment: ExposureState,
     position: Float[Array, "unit path"],
     survival: Array,
     thresholds: Float[Array, "party path"],
     likelihood: Array | None,
     structure: Structure,
-) -> tuple[Tally, Float[Array, "funding path"]]:
+) -> tuple[BlockMeans, Float[Array, "funding path"]]:
     """With each funding set's position. Its profiles `fva` and `sfva` are each date's share of an integral."""
     discount, bank = moment.discount, moment.bank
     needed, spare = discount * positive(position), discount * positive(-position)
@@ -194,7 +194,7 @@ def _funding(
     need, surplus = discount * need, discount * (need - net)
     pooled = pooled_funding(need, surplus, bank)
     shares = {"fva": pooled["fva"], "sfva": (discount * net * bank.borrowing).mean(axis=1)}
-    return Tally(
+    return BlockMeans(
         units=standalone_funding(needed, spare, bank, structure.unit_funding),
         funding=pooled,
         profiles={name: total(structure.unit_set, values) for name, values in alone.items()},

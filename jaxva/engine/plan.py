@@ -8,7 +8,7 @@ from jaxtyping import Float, Int, UInt32
 
 from jaxva.adjust.capital.adjustment import lay_out_capital
 from jaxva.adjust.margin.adjustment import lay_out_margin
-from jaxva.adjust.protocol import OverlayLayout
+from jaxva.adjust.protocol import Adjustment
 from jaxva.adjust.views.adjustment import lay_out_views
 from jaxva.book.load import Book
 from jaxva.core.arrays import NONE
@@ -19,15 +19,15 @@ from jaxva.resolve.resolved import Resolved, resolve
 from jaxva.resolve.today import MarketLayout
 from jaxva.simulate.drivers import name_keys
 from jaxva.simulate.sobol import Bridge, build_bridge
-from jaxva.simulate.timeline import Calls
+from jaxva.simulate.timeline import MarginCallSchedule
 from jaxva.value.jumping import JumpOptions, JumpRows
-from jaxva.value.portfolio import PanelLayout, lay_out_panel
-from jaxva.value.priced import HoldingsLayout, lay_out_holdings
+from jaxva.value.portfolio import ValuerLayout, lay_out_valuer
+from jaxva.value.priced import PortfolioLayout, lay_out_portfolio
 
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
 
 
-class CohortLayout(NamedTuple):
+class CsaGroupLayout(NamedTuple):
     """The agreements from `start` to `stop`, which share their calls. `panel` values them between grid dates.
 
     `memory` is how many earlier balances a margin period can reach back to. If `sticky`, a balance can outlive a date.
@@ -38,9 +38,9 @@ class CohortLayout(NamedTuple):
     memory: int
     lagged: bool
     sticky: bool
-    calls: Calls
+    calls: MarginCallSchedule
     terms: TermsLayout
-    panel: PanelLayout | None
+    panel: ValuerLayout | None
     jump_rows: JumpRows
     jump_options: JumpOptions
 
@@ -58,16 +58,16 @@ class Layout(NamedTuple):
     market: MarketLayout
     steps: Int[np.ndarray, " time"]
     bridge: Bridge
-    holdings: HoldingsLayout
-    panel: PanelLayout
+    holdings: PortfolioLayout
+    panel: ValuerLayout
     jumps: JumpLayout
-    cohorts: tuple[CohortLayout, ...]
+    cohorts: tuple[CsaGroupLayout, ...]
     structure: Structure
     interest: InterestLayout | None
     keys: UInt32[np.ndarray, " name"]
     random: RandomCredit
     trade_unit: Int[np.ndarray, " trade"]
-    overlays: tuple[OverlayLayout, ...]
+    overlays: tuple[Adjustment, ...]
     precision: str
 
 
@@ -90,18 +90,18 @@ def make_plan(book: Book, *more: Any, **named: Any) -> Plan:
     """Needs 64-bit mode. The other arguments are those of `resolve`."""
     resolved, simulation = resolve(book, *more, **named), book.settings.simulation
     timeline, model, direct = resolved.timeline, resolved.today.model, simulation.method == "direct"
-    holdings = lay_out_holdings(resolved.portfolio, timeline.steps, model, direct)
+    holdings = lay_out_portfolio(resolved.portfolio, timeline.steps, model, direct)
     count = len(resolved.agreements.table)
 
-    def panel(rows: np.ndarray, days: np.ndarray) -> PanelLayout:
-        return lay_out_panel(
+    def panel(rows: np.ndarray, days: np.ndarray) -> ValuerLayout:
+        return lay_out_valuer(
             resolved.portfolio, holdings, resolved.rows.only(rows), days, timeline.steps, model, direct
         )
 
-    def cohort(own: np.ndarray, calls: Calls, terms: TermsLayout) -> CohortLayout:
+    def cohort(own: np.ndarray, calls: MarginCallSchedule, terms: TermsLayout) -> CsaGroupLayout:
         start, slots = int(own[0]), calls.day.shape[1]
         jumping, jump_rows, jump_options = resolved.jumps.within(start, start + len(own))
-        return CohortLayout(
+        return CsaGroupLayout(
             start=start,
             stop=start + len(own),
             memory=max(int(calls.lag.max()) - slots, 1),

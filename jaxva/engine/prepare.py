@@ -8,20 +8,20 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.bank import Spreads, build_spreads
-from jaxva.adjust.csa.calls import Cohort, build_cohort, valuer_of
-from jaxva.adjust.protocol import Overlay, Shared
+from jaxva.adjust.csa.calls import CsaGroup, build_cohort, valuer_of
+from jaxva.adjust.protocol import Integrand, PricingContext
 from jaxva.adjust.sums import steps_of, trapezoid
 from jaxva.core.numerics import pick, years
 from jaxva.engine.plan import Layout
 from jaxva.resolve.agreements import Structure
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.intensity import Intensity, Noise, build_noise
 from jaxva.simulate.model import covariance
 from jaxva.simulate.paths import Dynamics, build_dynamics
 from jaxva.simulate.sobol import Bridge
 from jaxva.value.portfolio import in_precision
-from jaxva.value.priced import build_holdings
-from jaxva.value.valuer import Part
+from jaxva.value.priced import price_portfolio
+from jaxva.value.valuer import Valuer
 
 
 class Jumps(NamedTuple):
@@ -46,26 +46,26 @@ class Prepared(NamedTuple):
     gates: int
     decisions: tuple[Any, ...]
     step: Int[Array, " date"]
-    panel: Part
+    panel: Valuer
     jumps: Jumps | None
-    cohorts: tuple[Cohort, ...]
+    cohorts: tuple[CsaGroup, ...]
     structure: Structure
     bank: Intensity
     counterparties: Intensity
     loss_given_default: Float[Array, " set"]
     spreads: Spreads
     interest: Float[Array, "date agreement"] | None
-    overlays: tuple[Overlay, ...]
+    overlays: tuple[Integrand, ...]
 
 
-def share(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Shared:
+def share(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> PricingContext:
     spread = covariance(today.model, jnp.asarray(layout.steps))
-    holdings = build_holdings(layout.holdings, sizes, today.curves, today.model, spread)
+    holdings = price_portfolio(layout.holdings, sizes, today.curves, today.model, spread)
     dynamics = build_dynamics(today.model, spread, today.curves.by_asset[0])
-    return Shared(today, sizes, holdings, dynamics, spread, partial(_repriced, today, layout))
+    return PricingContext(today, sizes, holdings, dynamics, spread, partial(_repriced, today, layout))
 
 
-def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
+def prepare(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
     shared, structure = share(today, sizes, layout), layout.structure
     npv, jumps = shared.holdings.npv, layout.jumps
     prepared = Prepared(
@@ -93,7 +93,7 @@ def prepare(today: Today, sizes: Float[Array, " trade"], layout: Layout) -> Prep
     return in_precision(prepared, layout.precision)._replace(npv=npv, unit_npv=prepared.unit_npv)
 
 
-def _jumps(today: Today, layout: Layout) -> Jumps | None:
+def _jumps(today: CalibratedMarket, layout: Layout) -> Jumps | None:
     jumps, structure = layout.jumps, layout.structure
     if not len(jumps.name):
         return None
@@ -107,7 +107,7 @@ def _jumps(today: Today, layout: Layout) -> Jumps | None:
     )
 
 
-def _intensity(today: Today, layout: Layout, name: Any, random: bool, pooled: bool) -> Intensity:
+def _intensity(today: CalibratedMarket, layout: Layout, name: Any, random: bool, pooled: bool) -> Intensity:
     hazard, key = steps_of(today.credit.hazard[name]), jnp.asarray(layout.keys)[name]
     if not random:
         return Intensity(hazard, None, key)
@@ -120,13 +120,15 @@ def _intensity(today: Today, layout: Layout, name: Any, random: bool, pooled: bo
     return Intensity(hazard, Noise(*_noise(today, layout, name, hazard), loadings, own), key)
 
 
-def _noise(today: Today, layout: Layout, name: Any, hazard: Float[Array, "date name"]) -> tuple[Array, Array, Array]:
+def _noise(
+    today: CalibratedMarket, layout: Layout, name: Any, hazard: Float[Array, "date name"]
+) -> tuple[Array, Array, Array]:
     grid, names = layout.market.grid, layout.market.model.names
     reversion, volatility = (pick(today.values, places)[name] for places in (names.mean_reversion, names.volatility))
     return build_noise(hazard, years(jnp.diff(grid, append=grid[-1] + 1)), reversion, volatility, layout.random.nodes)
 
 
-def _repriced(today: Today, layout: Layout, spread: Float[Array, "date row"]) -> Float[Array, "date row"]:
+def _repriced(today: CalibratedMarket, layout: Layout, spread: Float[Array, "date row"]) -> Float[Array, "date row"]:
     """Each spread is given the level that it would have as the bank's intensity, in place of that one's."""
     if not layout.random.bank:
         return spread
@@ -135,7 +137,7 @@ def _repriced(today: Today, layout: Layout, spread: Float[Array, "date row"]) ->
     return spread * jnp.exp(level[:, 1:] - level[:, :1])
 
 
-def _interest(today: Today, layout: Layout) -> Float[Array, "date agreement"] | None:
+def _interest(today: CalibratedMarket, layout: Layout) -> Float[Array, "date agreement"] | None:
     if layout.interest is None:
         return None
     spread, index, discount = layout.interest

@@ -13,7 +13,7 @@ import numpy as np
 from jaxva.core.compiler import compiled
 
 
-class Workers:
+class Kernel:
     """Calls `function(*shared, block)` on every local device, and then `finish(block, result)` on the host.
 
     Two blocks are always in flight, so that the host's work on one overlaps a device's on the other. With `variant`,

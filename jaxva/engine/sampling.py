@@ -10,7 +10,7 @@ from jaxva.book.settings import Simulation
 from jaxva.core.errors import BookError
 from jaxva.value.european.splined import SPLINES
 from jaxva.value.linear.direct import CHUNK, DirectLayout
-from jaxva.value.portfolio import PanelLayout
+from jaxva.value.portfolio import ValuerLayout
 
 MAX_BATCHES = 32
 _LARGEST_BLOCK, _SMALLEST_BLOCK = 512, 128
@@ -90,7 +90,7 @@ def _memory(layout: Any) -> tuple[float, float]:
     return float(fixed + overlays[0]), float(2 * (width * numbers + overlays[1]))
 
 
-def panel_cells(panel: PanelLayout) -> tuple[int, int]:
+def panel_cells(panel: ValuerLayout) -> tuple[int, int]:
     """How many weights a panel has, and how many features on each path."""
     if isinstance(panel.linear, DirectLayout):
         return 0, 8 * CHUNK

@@ -13,13 +13,13 @@ from jaxva.book.load import fingerprints
 from jaxva.core.compiler import compiled
 from jaxva.core.provenance import code_digest
 from jaxva.engine.batch import Batch, combine
-from jaxva.engine.block import Pathwise, Tally, run_block
+from jaxva.engine.block import BlockMeans, Pathwise, run_block
 from jaxva.engine.checkpoint import Checkpoint
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.processes import agree, exchange, own_share
 from jaxva.engine.quantiles import Quantiles
-from jaxva.engine.runner import Workers
+from jaxva.engine.runner import Kernel
 from jaxva.resolve.levels import levels_of
 from jaxva.simulate.sobol import sobol_points, stream
 
@@ -28,7 +28,7 @@ Keep = Callable[[int, Float[np.ndarray, "date funding path"]], None]  # a batch'
 _LARGE = 800  # rows, from which a second compilation pays
 
 
-class Outcome(NamedTuple):
+class SimulatedRun(NamedTuple):
     """The batches no longer hold their positions. `resumed` is how many came from a checkpoint."""
 
     npv: Float[np.ndarray, " trade"]
@@ -38,15 +38,15 @@ class Outcome(NamedTuple):
     seconds: dict[str, float]
 
 
-def numbered_block(prepared: Prepared, points: Array, seed: Array, block: Array) -> tuple[Tally, Pathwise]:
+def numbered_block(prepared: Prepared, points: Array, seed: Array, block: Array) -> tuple[BlockMeans, Pathwise]:
     return run_block(prepared, stream(points, seed, block))
 
 
-def _ranked_block(prepared: Prepared, points: Array, seed: Array, block: Array) -> tuple[Tally, Pathwise]:
+def _ranked_block(prepared: Prepared, points: Array, seed: Array, block: Array) -> tuple[BlockMeans, Pathwise]:
     return run_block(prepared, stream(points, seed, block), differentiable=False)
 
 
-def _unranked_block(*given: Any) -> tuple[Tally, Pathwise]:
+def _unranked_block(*given: Any) -> tuple[BlockMeans, Pathwise]:
     """Without the exposures, which only `pfe` needs and which are most of a large block's memory."""
     tally, pathwise = _ranked_block(*given)
     return tally, pathwise._replace(exposure=pathwise.exposure[:0])
@@ -54,12 +54,12 @@ def _unranked_block(*given: Any) -> tuple[Tally, Pathwise]:
 
 def simulate_plan(
     plan: Plan, progress: Progress | None = None, checkpoint: Checkpoint | None = None, keep: Keep | None = None
-) -> Outcome:
+) -> SimulatedRun:
     """Needs 64-bit mode. Under `jax.distributed` every process calls this, and only the first has a checkpoint."""
     sampling, started = plan.sampling, time.perf_counter()
     prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
     ranked = {block for blocks in sampling.batches for block in blocks[: sampling.quantile_blocks]}
-    workers = Workers(
+    workers = Kernel(
         _ranked_block,
         *(prepared, sobol_points(sampling.size), np.uint32(sampling.seed)),
         variant=lambda block: _ranked_block if block in ranked or plan.layout.panel.rows < _LARGE else _unranked_block,
@@ -86,13 +86,13 @@ def simulate_plan(
             checkpoint.save(number, batch)
         accept(number, batch)
     seconds = {"compiling": ready - started, "simulating": time.perf_counter() - ready}
-    return Outcome(
+    return SimulatedRun(
         np.asarray(prepared.npv), [finished[number] for number in sorted(finished)], quantiles, resumed, seconds
     )
 
 
 def _simulate(
-    workers: Workers, plan: Plan, numbers: list[int], quantiles: Quantiles, ranked: set[int]
+    workers: Kernel, plan: Plan, numbers: list[int], quantiles: Quantiles, ranked: set[int]
 ) -> Iterator[Batch]:
     batches = [plan.sampling.batches[number] for number in numbers]
 

@@ -14,10 +14,10 @@ from jaxva.core.errors import Faults
 from jaxva.engine.plan import Layout, Plan, make_plan
 from jaxva.engine.prepare import prepare
 from jaxva.market.credit import cds_legs
-from jaxva.market.credit_layout import Contracts, cds_contracts, cds_maturity
+from jaxva.market.credit_layout import CdsContracts, cds_contracts, cds_maturity
 from jaxva.market.inputs import LABELS
 from jaxva.products.linear import direction
-from jaxva.resolve.today import Today, build_today
+from jaxva.resolve.today import CalibratedMarket, build_today
 
 _AT_ONCE = 32  # backward passes, each of which holds a copy of the daily curves
 
@@ -25,7 +25,7 @@ _AT_ONCE = 32  # backward passes, each of which holds a copy of the daily curves
 class Protection(NamedTuple):
     """Standard CDS. `notional` is negative where protection is sold, and a `coupon` of NaN is the par spread."""
 
-    contracts: Contracts
+    contracts: CdsContracts
     name: Int[np.ndarray, " cds"]
     notional: Float[np.ndarray, " cds"]
     coupon: Float[np.ndarray, " cds"]
@@ -62,7 +62,7 @@ def _jacobian(values: Array, sizes: Array, layout: Layout, protection: Protectio
     return jax.lax.map(lambda row: pull(row)[0], jnp.eye(len(today)), batch_size=_AT_ONCE)
 
 
-def _protection_value(swaps: Protection, today: Today, layout: Layout) -> Float[Array, " cds"]:
+def _protection_value(swaps: Protection, today: CalibratedMarket, layout: Layout) -> Float[Array, " cds"]:
     """notional · ((1 - R) · protection - coupon · annuity), by the legs that the curves were built with."""
     credit, discount = layout.market.credit, jnp.exp(today.curves.by_asset[0])
 

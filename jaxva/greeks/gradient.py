@@ -20,7 +20,7 @@ from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, some_of, suggest
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Workers
+from jaxva.engine.runner import Kernel
 from jaxva.engine.sampling import split
 from jaxva.engine.simulation import Progress, numbered_block
 from jaxva.greeks.quotes import full_names
@@ -102,7 +102,7 @@ class Backward:
             with one_at_a_time:
                 return jax.device_get(pull(cotangent))
 
-        return Workers(_to_prepared, *self.shared, weights, edges).map(range(len(self.batches)), finish)
+        return Kernel(_to_prepared, *self.shared, weights, edges).map(range(len(self.batches)), finish)
 
     def _need_finite(self, objective: Objective, values: np.ndarray, sizes: np.ndarray) -> None:
         resolved = self.plan.resolved

@@ -22,7 +22,7 @@ _SINGULAR = 1e-10  # candidates that are alike to this degree share their size
 _TOLERANCE, _MOST_STEPS = 1e-12, 200_000
 
 
-class Terms(NamedTuple):
+class HedgeTerms(NamedTuple):
     """For each candidate at a size of 1."""
 
     cost: Float[np.ndarray, " candidate"]
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     highest: Float[np.ndarray, " candidate"]
 
 
-class Hedge(NamedTuple):
+class HedgeSizes(NamedTuple):
     """`stderr` is what the position's Monte Carlo error leaves in the sizes. `idle` candidates bear no risk."""
 
     size: Float[np.ndarray, " candidate"]
@@ -44,9 +44,9 @@ def least_variance(
     blocks: Any,
     deltas: Float[np.ndarray, "candidate input"],
     moves: Moves,
-    terms: Terms,
+    terms: HedgeTerms,
     aversion: float,
-) -> Hedge:
+) -> HedgeSizes:
     """The position must have some variance. The work is in units in which it and each candidate have variance 1."""
     mean = mean_and_error(position, blocks)[0][None]
     risk, among = np.sqrt(moves.covariance(mean, mean).item()), moves.covariance(deltas, deltas)
@@ -55,21 +55,21 @@ def least_variance(
     among, unit = among / np.outer(scale, scale), risk / scale
     against = moves.covariance(position, deltas) / (risk * scale)
     linear = mean_and_error(against, blocks)[0]
-    terms = Terms(terms.cost / (2 * aversion * scale), terms.lowest / unit, terms.highest / unit)
+    terms = HedgeTerms(terms.cost / (2 * aversion * scale), terms.lowest / unit, terms.highest / unit)
 
     size, converged = -_inverse(among) @ linear, True
     if terms.cost.any() or (size < terms.lowest).any() or (size > terms.highest).any():
         size, converged = jax.device_get(compiled(_descend)(among, linear, terms))
     free, error = (terms.lowest < size) & (size < terms.highest) & (size != 0), np.zeros(len(size))
     error[free] = mean_and_error(against[:, free] @ _inverse(among[np.ix_(free, free)]), blocks)[1]
-    return Hedge(np.where(size == 0, 0, size * unit), error * unit, idle, bool(converged))
+    return HedgeSizes(np.where(size == 0, 0, size * unit), error * unit, idle, bool(converged))
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
     return np.linalg.pinv(matrix, _SINGULAR, hermitian=True)
 
 
-def _descend(among: Array, linear: Array, terms: Terms) -> tuple[Array, Array]:
+def _descend(among: Array, linear: Array, terms: HedgeTerms) -> tuple[Array, Array]:
     """Minimise ½ xᵀ among x + linear · x + cost · |x| within the limits.
 
     Proximal gradient steps with momentum, which starts again whenever it points uphill.

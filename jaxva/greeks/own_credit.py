@@ -17,9 +17,9 @@ from jaxva.core.errors import BookError
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Workers
+from jaxva.engine.runner import Kernel
 from jaxva.engine.simulation import Progress, numbered_block
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.sobol import sobol_points
 
 METRICS = ("fva", "sfva", "fca", "fba", "dva")
@@ -44,7 +44,7 @@ def gateaux(plan: Plan, shapes: Mapping[str, Float[np.ndarray, " day"]], progres
     daily = np.pad(np.stack(list(shapes.values())), ((0, 0), (1, 0)))
     integral = np.cumsum(daily, axis=1)[:, plan.resolved.timeline.grid] / DAYS_A_YEAR
     prepared, tangents = compiled(prepare)(*given), compiled(_tangents)(*given, integral)
-    workers = Workers(_block, prepared, tangents, sobol_points(sampling.size), np.uint32(sampling.seed))
+    workers = Kernel(_block, prepared, tangents, sobol_points(sampling.size), np.uint32(sampling.seed))
     results, batches = workers.map(range(sampling.blocks), lambda _, result: jax.device_get(result)), []
     for blocks in sampling.batches:
         batches.append([np.mean(column, axis=0) for column in zip(*(next(results) for _ in blocks), strict=True)])
@@ -64,7 +64,7 @@ def _own(prepared: Prepared) -> Any:
     return eqx.filter((prepared.bank, prepared.spreads), eqx.is_inexact_array)
 
 
-def _tangents(today: Today, sizes: Array, layout: Layout, integrals: Float[Array, "shape date"]) -> Any:
+def _tangents(today: CalibratedMarket, sizes: Array, layout: Layout, integrals: Float[Array, "shape date"]) -> Any:
     """A lending spread moves with the funding spread unless it has quotes of its own."""
     credit, follows = today.credit, layout.market.credit.lending.place[:, :1] < 0
 

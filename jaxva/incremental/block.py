@@ -13,7 +13,7 @@ from jaxva.adjust.bank import Bank
 from jaxva.adjust.funding import pooled_funding
 from jaxva.engine.block import bank_of, run_block
 from jaxva.engine.prepare import Prepared
-from jaxva.incremental.unchanged import StandingLayout, with_standing
+from jaxva.incremental.unchanged import UnchangedLayout, with_standing
 from jaxva.simulate.paths import Paths, simulate
 from jaxva.simulate.sobol import stream
 from jaxva.value.portfolio import in_precision
@@ -34,7 +34,7 @@ class Pools(NamedTuple):
     change: Float[Array, "pool member"]
 
 
-class Block(NamedTuple):
+class SavedBlock(NamedTuple):
     """What one block's number stands for. `saved` ends in a row of zeros, for the funding sets that are new."""
 
     seed: tuple[Array, Any, Any]
@@ -53,7 +53,7 @@ def block_paths(
 
 
 def price_block(
-    prepared: Prepared, pools: Pools, standing: StandingLayout | None, block: Block, differentiable: bool = False
+    prepared: Prepared, pools: Pools, standing: UnchangedLayout | None, block: SavedBlock, differentiable: bool = False
 ) -> tuple[Metrics, Metrics, dict[str, Float[Array, "date set"]]]:
     """The copies' own metrics by unit, the change in each pool's, and the copies' profiles."""
     numbers, paths = stream(*block.seed), in_precision(block.paths, prepared.dynamics.length.dtype)

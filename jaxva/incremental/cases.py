@@ -36,7 +36,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stock:
+class WhatIfRows:
     """Every row that a copy holds. The book's own trades come first, and `settled` marks those that never leave."""
 
     trades: pd.DataFrame
@@ -44,7 +44,7 @@ class Stock:
     settled: np.ndarray
 
 
-def make_cases(book: Book, changes: Changes, compare: bool) -> tuple[Stock, list[Case]]:
+def make_cases(book: Book, changes: Changes, compare: bool) -> tuple[WhatIfRows, list[Case]]:
     """With `compare`, a candidate is also tried with no CSA, and one of new trades alone in an empty set with none.
 
     Those are the second and third scenarios of Albanese and Andersen (2014), Table 3.
@@ -78,7 +78,7 @@ def make_cases(book: Book, changes: Changes, compare: bool) -> tuple[Stock, list
             yield Case(candidate, NO_NETTING, (), (), bare(copy for copy in alone if copy.trades))
 
     settled = (trades.index < len(own)) & ~trades.index.isin(leaving)
-    return Stock(trades, sets, settled), [case for name in changes.candidates for case in cases_of(name)]
+    return WhatIfRows(trades, sets, settled), [case for name in changes.candidates for case in cases_of(name)]
 
 
 def _places(names: pd.Series, first: int = 0) -> dict[str, tuple[int, ...]]:
@@ -91,7 +91,7 @@ def copies_of(cases: Iterable[Case]) -> dict[Copy, int]:
     return {copy: number for number, copy in enumerate(distinct)}
 
 
-def book_of(book: Book, stock: Stock, copies: Sequence[Copy]) -> Book:
+def book_of(book: Book, stock: WhatIfRows, copies: Sequence[Copy]) -> Book:
     """Each copy is a netting set, alone in funding sets that have the spreads of its real ones.
 
     The sets' rows have their `copy`, `real_set` and `real_funding`, and the trades their row in the `stock`.

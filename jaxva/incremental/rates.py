@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxva.adjust.accounts import transfer_prices
-from jaxva.incremental.cases import AS_IS, Case, Stock
+from jaxva.incremental.cases import AS_IS, Case, WhatIfRows
 from jaxva.incremental.changes import Changes
 from jaxva.incremental.saved import SavedRun
 from jaxva.incremental.trial import Trial, in_groups, totals
@@ -31,7 +31,7 @@ def candidate_annuities(changes: Changes, resolved: Resolved) -> pd.Series:
     return pd.Series(worth).groupby(trades.candidate.to_numpy()).sum()
 
 
-def break_even(saved: SavedRun, changes: Changes, stock: Stock, cases: Sequence[Case], hold: bool) -> pd.DataFrame:
+def break_even(saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequence[Case], hold: bool) -> pd.DataFrame:
     """For each candidate with one new trade that is linear in its rate, the rate that leaves nothing to charge.
 
     The trade at its rate plus x is the trade, plus x times the same at its rate plus 1, less x times the trade. So
@@ -46,7 +46,7 @@ def break_even(saved: SavedRun, changes: Changes, stock: Stock, cases: Sequence[
         return lower.reindex(columns=_COLUMNS)
     higher, level = _one_higher(lower)
     twins, count = len(stock.trades), len(lower)
-    stock = Stock(
+    stock = WhatIfRows(
         pd.concat(
             [stock.trades, *(own.reindex(columns=stock.trades.columns) for own in (higher, lower))], ignore_index=True
         ),

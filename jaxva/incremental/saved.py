@@ -16,14 +16,14 @@ from jaxva.core.errors import BookError
 from jaxva.core.provenance import code_digest
 from jaxva.engine.plan import Plan, make_plan
 from jaxva.engine.sampling import Sampling
-from jaxva.engine.simulation import Outcome, Progress, simulate_plan
+from jaxva.engine.simulation import Progress, SimulatedRun, simulate_plan
 from jaxva.resolve.notes import warnings_on
 from jaxva.simulate.drivers import NAMES_WITH_OWN_DRIVER
 
 _IN_MEMORY = 2**24  # bytes of positions, beyond which they go to a temporary file
 
 
-class Positions:
+class FundingPositions:
     """Each funding set's position on every path, batch by batch, kept where it takes no memory."""
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ class Positions:
             return np.frombuffer(self._file.read(4 * int(shape.prod())), np.float32).reshape(shape)
 
 
-class Frame(NamedTuple):
+class PathFrame(NamedTuple):
     """All that the paths depend on, besides the book's settings and market and the sampling.
 
     The grid passes day `horizon`, and the random numbers are laid out over `days`. `drivers` are the names whose credit
@@ -66,14 +66,14 @@ class Frame(NamedTuple):
     precision: str
 
 
-def frame_of(plan: Plan) -> Frame:
+def frame_of(plan: Plan) -> PathFrame:
     resolved, layout = plan.resolved, plan.layout
     names, model = np.array(list(resolved.names)), resolved.market.model.names
     drivers = names[model.driver != NONE].tolist()
     sharing = names[(model.driver == NONE) & (model.volatility != NONE)].tolist()
     # A model is refused unless its name is quoted or planned for.
     proxied = [name for name in resolved.book.settings.models if resolved.names.get(name, name) != name]
-    return Frame(
+    return PathFrame(
         horizon=int(resolved.timeline.grid[-1]) - 1,
         days=resolved.timeline.ahead.tolist(),
         drivers=drivers,
@@ -87,7 +87,7 @@ def frame_of(plan: Plan) -> Frame:
 class OtherPaths(Exception):
     """A saved run cannot serve a book, for this `reason`. One simulated on `frame` could."""
 
-    def __init__(self, reason: str, frame: Frame) -> None:
+    def __init__(self, reason: str, frame: PathFrame) -> None:
         super().__init__(reason)
         self.reason, self.frame = reason, frame
 
@@ -101,11 +101,11 @@ class SavedRun:
     """
 
     book: Book
-    frame: Frame
+    frame: PathFrame
     sampling: Sampling
     funding_sets: list[str]
     metrics: list[str]
-    positions: Positions
+    positions: FundingPositions
     release: str
     code: str
     digest: str
@@ -136,12 +136,12 @@ class SavedRun:
             raise OtherPaths(reason, own)
         return plan
 
-    def again(self, frame: Frame, names: dict[str, str], progress: Progress | None) -> "SavedRun":
+    def again(self, frame: PathFrame, names: dict[str, str], progress: Progress | None) -> "SavedRun":
         """The whole book, whose credit curves are `names`, simulated anew on another frame."""
         return simulate_and_save(_plan_on(frame, self.sampling, self.book, names), progress)[1]
 
 
-def _plan_on(frame: Frame, sampling: Sampling, book: Book, names: dict[str, str]) -> Plan:
+def _plan_on(frame: PathFrame, sampling: Sampling, book: Book, names: dict[str, str]) -> Plan:
     settings, names = book.settings, frame.names | names
     settings = replace(settings, simulation=replace(settings.simulation, precision=frame.precision))
     ordered = {name: names[name] for name in sorted(names, key=lambda name: (name != settings.bank, name))}
@@ -150,8 +150,8 @@ def _plan_on(frame: Frame, sampling: Sampling, book: Book, names: dict[str, str]
     return replace(plan, layout=plan.layout._replace(random=random), sampling=sampling)
 
 
-def simulate_and_save(plan: Plan, progress: Progress | None, checkpoint: Any = None) -> tuple[Outcome, SavedRun]:
-    positions, resolved = Positions(), plan.resolved
+def simulate_and_save(plan: Plan, progress: Progress | None, checkpoint: Any = None) -> tuple[SimulatedRun, SavedRun]:
+    positions, resolved = FundingPositions(), plan.resolved
     outcome = simulate_plan(plan, progress, checkpoint, positions.keep)
     return outcome, SavedRun(
         book=resolved.book,

@@ -24,7 +24,7 @@ from jaxva.book.load import Book, book_digest, fingerprints, load
 from jaxva.book.payoffs import PAYOFF
 from jaxva.core.errors import BookError
 from jaxva.engine.sampling import Sampling
-from jaxva.incremental.saved import Frame, Positions, SavedRun
+from jaxva.incremental.saved import FundingPositions, PathFrame, SavedRun
 
 FILE, FORMAT = "saved_run.zip", 1
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -100,7 +100,7 @@ def read_saved(folder: Path) -> SavedRun:
     if not path.is_file():
         raise BookError(f"{folder} holds no finished run: it has no {FILE}. Make one with `jaxva run BOOK --out DIR`.")
     scratch = Path(tempfile.mkdtemp(prefix="jaxva-"))
-    positions = Positions()
+    positions = FundingPositions()
     weakref.finalize(positions, shutil.rmtree, scratch, ignore_errors=True)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -117,7 +117,9 @@ def read_saved(folder: Path) -> SavedRun:
         raise BookError(f"{path} is damaged, and is not used ({error}). {remedy}") from None
 
 
-def _read(archive: zipfile.ZipFile, manifest: Mapping[str, Any], positions: Positions, scratch: Path) -> SavedRun:
+def _read(
+    archive: zipfile.ZipFile, manifest: Mapping[str, Any], positions: FundingPositions, scratch: Path
+) -> SavedRun:
     batches = tuple(range(*ends) for ends in pairwise(manifest["batch_edges"]))
     for batch, blocks in enumerate(batches):
         position = np.load(io.BytesIO(archive.read(f"positions/{batch}.npy")), allow_pickle=False)
@@ -127,7 +129,7 @@ def _read(archive: zipfile.ZipFile, manifest: Mapping[str, Any], positions: Posi
     book = _book(archive, manifest["tables"], scratch)
     return SavedRun(
         book=book,
-        frame=Frame(*(manifest[name] for name in Frame._fields)),
+        frame=PathFrame(*(manifest[name] for name in PathFrame._fields)),
         sampling=Sampling(
             manifest["seed"], manifest["block_paths"], batches, book.settings.simulation.pfe_quantile, 1, 0
         ),

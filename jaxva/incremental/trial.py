@@ -20,8 +20,8 @@ from jaxva.core.compiler import compiled
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.simulation import Progress
-from jaxva.incremental.block import Block, Pools, block_paths, price_block, slope_block
-from jaxva.incremental.cases import Case, Copy, Stock, book_of, copies_of
+from jaxva.incremental.block import Pools, SavedBlock, block_paths, price_block, slope_block
+from jaxva.incremental.cases import Case, Copy, WhatIfRows, book_of, copies_of
 from jaxva.incremental.saved import SavedRun
 from jaxva.incremental.unchanged import lay_out_standing, marked, standing_block, standing_of
 from jaxva.market.credit_layout import credit_curves
@@ -42,10 +42,10 @@ class Trial:
     pooled metrics have no counterparty or netting set.
     """
 
-    def __init__(self, saved: SavedRun, stock: Stock, cases: Sequence[Case], hold: bool) -> None:
+    def __init__(self, saved: SavedRun, stock: WhatIfRows, cases: Sequence[Case], hold: bool) -> None:
         self.saved, self.standing, number = saved, standing_of(saved, stock) if hold else None, copies_of(cases)
 
-        def plan(stock: Stock, copies: list[Copy]) -> Plan:
+        def plan(stock: WhatIfRows, copies: list[Copy]) -> Plan:
             book = book_of(saved.book, stock, copies)
             return saved.plan(book, _names(book, saved.book))
 
@@ -102,7 +102,7 @@ class Trial:
         found = self._simulate(prepared, partial(slope, tangent, prepared, self.pools, self.layout), None)
         return tuple(self._table(units, pooled) for units, pooled, _ in found)
 
-    def _simulate(self, prepared: Prepared, price: Callable[[Block], Any], progress: Progress | None) -> Any:
+    def _simulate(self, prepared: Prepared, price: Callable[[SavedBlock], Any], progress: Progress | None) -> Any:
         """What `price` returns, as means by batch."""
         saved, sampling, dates = self.saved, self.saved.sampling, len(self.plan.layout.panel.step)
         points, steps = jnp.asarray(sobol_points(sampling.size)), len(self.plan.layout.steps)
@@ -119,7 +119,7 @@ class Trial:
                 )
                 if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
                     held[number] = paths
-                return jax.device_get(price(Block(seed, paths, position, self._standing(number, paths))))
+                return jax.device_get(price(SavedBlock(seed, paths, position, self._standing(number, paths))))
 
         def batch(number: int) -> Any:
             blocks, position = sampling.batches[number], saved.positions[number]

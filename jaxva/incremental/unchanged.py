@@ -19,20 +19,20 @@ from jaxva.core.arrays import NONE
 from jaxva.core.compiler import compiled
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.incremental.cases import Copy, Stock, book_of
+from jaxva.incremental.cases import Copy, WhatIfRows, book_of
 from jaxva.incremental.saved import SavedRun
 from jaxva.market.credit_layout import credit_curves
 from jaxva.simulate.paths import Paths
-from jaxva.value.portfolio import Panel, lay_out_panel
+from jaxva.value.portfolio import PortfolioValuer, lay_out_valuer
 from jaxva.value.priced import exercise_on
-from jaxva.value.valuer import Bound, Part, Scene
+from jaxva.value.valuer import BoundValuer, PathBlock, Valuer
 
 _KEPT = 8  # the what-ifs whose standing trades are held
 _SHARE = 1 / 32  # of `memory_gb`, for each
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class UnchangedTrades:
     """A group is the trades of one netting set that name the same CSA. `values` fills up block by block.
 
     Each of `markers` stands for a group in a copy: a trade of no size that pays on the group's last day.
@@ -44,7 +44,7 @@ class Standing:
     values: dict[int, Float[Array, "time group path"]] = field(default_factory=dict)
 
 
-class StandingLayout(NamedTuple):
+class UnchangedLayout(NamedTuple):
     """`holds` is 1 where an agreement has a group. `step` is each cohort's calls, among the simulated days."""
 
     holds: Float[Array, "agreement group"]
@@ -55,13 +55,13 @@ class _Held(eqx.Module):
     holds: Float[Array, "row group"]
     values: Float[Array, "date group path"]
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         return self.values, lambda values: (self.holds.astype(values.dtype)[..., None] * values[None]).sum(axis=1)
 
 
-def with_standing(prepared: Prepared, layout: StandingLayout, values: Float[Array, "time group path"]) -> Prepared:
-    def joined(panel: Part, holds: Array, step: Any) -> Panel:
-        assert isinstance(panel, Panel)
+def with_standing(prepared: Prepared, layout: UnchangedLayout, values: Float[Array, "time group path"]) -> Prepared:
+    def joined(panel: Valuer, holds: Array, step: Any) -> PortfolioValuer:
+        assert isinstance(panel, PortfolioValuer)
         return replace(panel, parts=(*panel.parts, _Held(holds, values[step])))
 
     cohorts = tuple(
@@ -72,12 +72,12 @@ def with_standing(prepared: Prepared, layout: StandingLayout, values: Float[Arra
 
 
 def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group path"]:
-    scene = Scene(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+    scene = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
     given, value_of = prepared.panel.bind(scene)
     return jax.lax.map(value_of, given)
 
 
-def standing_of(saved: SavedRun, stock: Stock) -> Standing | None:
+def standing_of(saved: SavedRun, stock: WhatIfRows) -> UnchangedTrades | None:
     """None where the values would take too much memory, or an adjustment needs to see the trades themselves."""
     settings, sets, trades = saved.book.settings, stock.netting_sets, stock.trades[stock.settled]
     jumps = any(model.fx_jump for model in settings.models.values())
@@ -94,7 +94,7 @@ def standing_of(saved: SavedRun, stock: Stock) -> Standing | None:
     return held[key]
 
 
-def _prepare(saved: SavedRun, stock: Stock, groups: list[pd.Index]) -> Standing:
+def _prepare(saved: SavedRun, stock: WhatIfRows, groups: list[pd.Index]) -> UnchangedTrades:
     first, names = stock.trades.loc[[own[0] for own in groups]], list(stock.netting_sets.netting_set)
     copies = [Copy((names.index(name),), tuple(own), True) for name, own in zip(first.netting_set, groups, strict=True)]
     book = book_of(saved.book, stock, copies)
@@ -102,7 +102,7 @@ def _prepare(saved: SavedRun, stock: Stock, groups: list[pd.Index]) -> Standing:
     plan = saved.plan(book, credit_curves(book))
     resolved, layout, settings = plan.resolved, plan.layout, book.settings
     steps, direct = layout.steps, settings.simulation.method == "direct"
-    panel = lay_out_panel(
+    panel = lay_out_valuer(
         resolved.portfolio, layout.holdings, resolved.rows, steps, steps, resolved.today.model, direct
     )
     last = np.zeros(len(groups), int)
@@ -112,10 +112,10 @@ def _prepare(saved: SavedRun, stock: Stock, groups: list[pd.Index]) -> Standing:
     )
     markers = markers.assign(currency=settings.base_currency, end=(settings.today + last).astype(str))
     prepared = compiled(prepare)(resolved.today, plan.sizes, layout._replace(panel=panel))
-    return Standing(prepared, read_trades(markers, settings), len(steps))
+    return UnchangedTrades(prepared, read_trades(markers, settings), len(steps))
 
 
-def marked(standing: Standing, stock: Stock, copies: list[Copy]) -> tuple[Stock, list[Copy]]:
+def marked(standing: UnchangedTrades, stock: WhatIfRows, copies: list[Copy]) -> tuple[WhatIfRows, list[Copy]]:
     """With markers in place of the standing trades. They end the stock's trades, in a currency needed anyway."""
     currency = next(iter(stock.trades.currency[~stock.settled]), standing.markers.currency[0])
     trades = pd.concat([stock.trades, standing.markers.assign(currency=currency)], ignore_index=True)
@@ -129,11 +129,11 @@ def marked(standing: Standing, stock: Stock, copies: list[Copy]) -> tuple[Stock,
     return replace(stock, trades=trades), [mark(copy) for copy in copies]
 
 
-def lay_out_standing(standing: Standing, plan: Plan, stock: Stock) -> StandingLayout:
+def lay_out_standing(standing: UnchangedTrades, plan: Plan, stock: WhatIfRows) -> UnchangedLayout:
     """`stock` is the one without markers."""
     book: Book = plan.resolved.book
     group = np.maximum(book.trades.stock.to_numpy() - len(stock.trades), NONE)
     holds = np.zeros((plan.layout.panel.rows, len(standing.markers)))
     holds[plan.resolved.agreement[group != NONE], group[group != NONE]] = 1
     steps = tuple(cohort.panel and jnp.asarray(cohort.panel.step) for cohort in plan.layout.cohorts)
-    return StandingLayout(jnp.asarray(holds), steps)
+    return UnchangedLayout(jnp.asarray(holds), steps)

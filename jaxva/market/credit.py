@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.numerics import pick, solve, years
-from jaxva.market.credit_layout import Contracts, CreditLayout
+from jaxva.market.credit_layout import CdsContracts, CreditLayout
 from jaxva.market.curve_layout import Pillars
 
 
@@ -42,7 +42,7 @@ def integrate_flat(pillars: Pillars, rates: Float[Array, "curve pillar"], day: A
 
 
 def cds_legs(
-    contracts: Contracts,
+    contracts: CdsContracts,
     which: Any,
     pillars: Pillars,
     intensity: Float[Array, " pillar"],

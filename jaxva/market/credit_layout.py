@@ -14,12 +14,12 @@ from jaxva.core.errors import Faults, suggest
 from jaxva.core.tenors import Dates, add_months, as_dates, parse_tenor
 from jaxva.market.curve_layout import Pillars, pillars_of
 from jaxva.products.calendars import adjust, advance
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 OTHER_SECTOR = "other"
 
 
-class Contracts(NamedTuple):
+class CdsContracts(NamedTuple):
     """Standard credit default swaps, period by period from today; all accruals are zero past a contract's end.
 
     `rebate` is the premium accrued before today, which the buyer has back on day `settles`.
@@ -41,7 +41,7 @@ class CreditLayout(NamedTuple):
     curve_recovery: Int[np.ndarray, " curve"]
     quoted: Int[np.ndarray, " quoted"]
     contract: Int[np.ndarray, "quoted pillar"]
-    contracts: Contracts
+    contracts: CdsContracts
     curve: Int[np.ndarray, " name"]
     recovery: Int[np.ndarray, " name"]
     funding: Pillars
@@ -71,7 +71,9 @@ def credit_curves(book: Book) -> dict[str, str]:
     return {bank: bank} | dict(zip(parties.counterparty, curve, strict=True))
 
 
-def lay_out_credit(book: Book, universe: Universe, curve_of: dict[str, str], funding_sets: list[str]) -> CreditLayout:
+def lay_out_credit(
+    book: Book, universe: RiskFactors, curve_of: dict[str, str], funding_sets: list[str]
+) -> CreditLayout:
     market, faults = book.market, Faults()
     curves = sorted(set(curve_of.values()))
     rows = market[market.kind.isin(CREDIT_KINDS) & market.name.isin(curves)]
@@ -133,7 +135,7 @@ def cds_maturity(tenor: str, today: np.datetime64) -> np.datetime64:
     return np.datetime64(str(length.after(add_months(anchor, 3 if rolled else 0))), "D")
 
 
-def cds_contracts(maturities: Dates, universe: Universe) -> Contracts:
+def cds_contracts(maturities: Dates, universe: RiskFactors) -> CdsContracts:
     """Quarterly premiums on Act/360, the last period counting its final day too."""
     today = universe.today
     first = _last_twentieth(today)
@@ -145,7 +147,7 @@ def cds_contracts(maturities: Dates, universe: Universe) -> Contracts:
     edges = np.where(rolls < last, adjust(rolls, "Weekends", "following"), last)
     begins, ends = edges[:, :-1], edges[:, 1:]
     start, end = universe.days(np.maximum(begins, today)), universe.days(ends)
-    return Contracts(
+    return CdsContracts(
         start=start,
         end=end,
         pay=universe.days(adjust(ends, "Weekends", "following")),

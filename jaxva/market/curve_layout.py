@@ -15,10 +15,10 @@ from jaxva.core.errors import Faults
 from jaxva.core.tenors import as_dates, month_end, parse_tenor
 from jaxva.market.inputs import ragged
 from jaxva.products.calendars import adjust, advance, ends_its_month, year_fraction
-from jaxva.products.flows import NO_FLOWS, Flows, make_flows
+from jaxva.products.flows import NO_FLOWS, Cashflows, make_flows
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import swap_legs
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 FX_TOLERANCE = 1e-3
 
@@ -43,8 +43,8 @@ class CurveLayout(NamedTuple):
     day: Int[np.ndarray, " unknown"]
     is_discount: Bool[np.ndarray, " unknown"]
     is_par: Bool[np.ndarray, " unknown"]
-    floating: Flows
-    annuity: Flows
+    floating: Cashflows
+    annuity: Cashflows
     discounting: Int[np.ndarray, " asset"]
     spot_quotes: Int[np.ndarray, " price"]
     spot_powers: Float[np.ndarray, "asset price"]
@@ -61,7 +61,7 @@ def pillars_of(rows: pd.DataFrame, names: list[str], days: np.ndarray) -> Pillar
     return Pillars(ragged([days[own] for own in chosen], 0), ragged([places[own] for own in chosen]))
 
 
-def lay_out_curves(book: Book, universe: Universe, horizon: int) -> CurveLayout:
+def lay_out_curves(book: Book, universe: RiskFactors, horizon: int) -> CurveLayout:
     market, faults = book.market, Faults()
     quotes = market[market.kind.isin(CURVE_KINDS)].rename_axis("quote").reset_index()
     quotes = quotes[~quotes.quote.isin(twin_quotes(book).index)].reset_index(drop=True)
@@ -108,7 +108,7 @@ def twin_quotes(book: Book) -> pd.DataFrame:
 
 
 def _pillar_days(
-    quotes: pd.DataFrame, floating: Flows, annuity: Flows, universe: Universe
+    quotes: pd.DataFrame, floating: Cashflows, annuity: Cashflows, universe: RiskFactors
 ) -> Int[np.ndarray, " quote"]:
     """A par quote's pillar is its last payment, as QuantLib has it, unless that leaves the curve ill determined.
 
@@ -126,13 +126,13 @@ def _pillar_days(
     return np.where(quotes.name.isin(crowded), maturity, paid)
 
 
-def _powers(asset: str, prices: pd.DataFrame, universe: Universe) -> np.ndarray:
+def _powers(asset: str, prices: pd.DataFrame, universe: RiskFactors) -> np.ndarray:
     """An asset's price in the base currency is the product of the quoted prices to these powers."""
     route = dict(universe.quoted[universe.underlyings.get(asset, asset)])
     return np.where(prices.kind == "fx", prices.name.map(route).fillna(0), prices.name == asset).astype(float)
 
 
-def _check_crosses(fx: pd.DataFrame, universe: Universe, faults: Faults) -> None:
+def _check_crosses(fx: pd.DataFrame, universe: RiskFactors, faults: Faults) -> None:
     rates = dict(zip(fx.name, fx.value, strict=True))
     in_base = {
         name: np.prod([rates[pair] ** power for pair, power in route]) for name, route in universe.quoted.items()
@@ -163,7 +163,7 @@ def spot_starting(quotes: pd.DataFrame, book: Book) -> pd.DataFrame:
     return swaps.assign(**blanks).assign(notional=1.0, rate=1.0, source=quotes.source, line=quotes.line)
 
 
-def _par_flows(par: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Flows]:
+def _par_flows(par: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, Cashflows]:
     if par.empty:
         return NO_FLOWS, NO_FLOWS
     swaps, faults = spot_starting(par, book), Faults()

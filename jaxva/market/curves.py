@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.core.numerics import pick, solve, years
 from jaxva.market.curve_layout import CurveLayout, Pillars
-from jaxva.products.flows import Flows
+from jaxva.products.flows import Cashflows
 
 
 class Curves(eqx.Module):
@@ -24,8 +24,8 @@ class Curves(eqx.Module):
     at_pillars: Float[Array, " quote"]
     misfit: Float[Array, " quote"]
 
-    def present_value(self, flows: Flows) -> Float[Array, " flow"]:
-        """In the base currency; `Flows` has the formula."""
+    def present_value(self, flows: Cashflows) -> Float[Array, " flow"]:
+        """In the base currency; `Cashflows` has the formula."""
         delivery = flows.maturity + flows.spot_days
         rolled = self.by_asset[flows.account, flows.pay] - self.by_asset[flows.account, delivery]
         growth = self.by_index[flows.curve, flows.start] - self.by_index[flows.curve, flows.end]
@@ -50,7 +50,7 @@ def build_curves(values: Float[Array, " input"], layout: CurveLayout) -> Curves:
     )
 
     def residual(unknown: Float[Array, " quote"]) -> Float[Array, " quote"]:
-        def worth(flows: Flows) -> Float[Array, " quote"]:
+        def worth(flows: Cashflows) -> Float[Array, " quote"]:
             curve, day = (
                 jnp.stack([flows.asset, flows.curve, flows.curve]),
                 jnp.stack([flows.pay, flows.start, flows.end]),

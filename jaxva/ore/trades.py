@@ -6,13 +6,13 @@ from jaxva.book.trade_types import LEG_COLUMNS
 from jaxva.ore.legs import Row, leg_rows
 from jaxva.ore.xml import APPROXIMATED, SPLIT, Node, Unsupported
 
-Rows = dict[str, Row]  # by what each adds to the trade's id
+TradeRows = dict[str, Row]  # by what each adds to the trade's id
 _SIDES = {"long": "buy", "short": "sell", "l": "buy", "s": "sell"}
 _SHARED = ("start", "end", "stub", "end_of_month")
 _OVERNIGHT = ("lookback", "observation_shift", "lockout")
 
 
-def trade_rows(trade: Node) -> Rows:
+def trade_rows(trade: Node) -> TradeRows:
     trade.skip("Envelope/AdditionalFields", "Envelope/PortfolioIds")
     kind = trade.text("TradeType")
     if kind not in _TYPES:
@@ -25,7 +25,7 @@ def trade_rows(trade: Node) -> Rows:
     return _TYPES[kind](trade.one("SwapData" if plain else f"{kind}Data"))
 
 
-def _swap(data: Node) -> Rows:
+def _swap(data: Node) -> TradeRows:
     data.choice("Settlement", {"physical": True}, True)
     legs = leg_rows(data)
     if len(legs) == 2 and (row := _paired(*sorted(legs, key=lambda leg: "index" in leg))):
@@ -91,7 +91,7 @@ def _premium(node: Node) -> Row:
     return {"premium": amount, "premium_currency": currency, "premium_date": day}
 
 
-def _swaption(data: Node) -> Rows:
+def _swaption(data: Node) -> TradeRows:
     """The legs are the holder's, and so they alone say whether it is a payer or a receiver."""
     swap, *more = _swap(data).values()
     if more or swap["type"] != "swap" or any(swap[name] for name in _OVERNIGHT):
@@ -106,7 +106,7 @@ def _swaption(data: Node) -> Rows:
     return {"": swap | terms | {"type": "swaption", "option": "payer" if swap["side"] == "pay" else "receiver"}}
 
 
-def _callable_swap(data: Node) -> Rows:
+def _callable_swap(data: Node) -> TradeRows:
     """To end a swap is to enter its opposite."""
     swap, option = _swap(data).get("", {}), _swaption(data)[""]
     data.remark(SPLIT, "It is a swap, and a swaption into the opposite swap.")
@@ -114,7 +114,7 @@ def _callable_swap(data: Node) -> Rows:
     return {"/swap": swap, "/call": option | {"option": "payer" if payer else "receiver"}}
 
 
-def _cap_floor(data: Node) -> Rows:
+def _cap_floor(data: Node) -> TradeRows:
     """Whoever is long a collar buys the cap and sells the floor."""
     leg, *more = leg_rows(data)
     if more or "index" not in leg or leg["spread_steps"] or leg["lockout"] or leg.pop("exchange") != "none":
@@ -137,7 +137,7 @@ def _cap_floor(data: Node) -> Rows:
     return rows
 
 
-def _fra(data: Node) -> Rows:
+def _fra(data: Node) -> TradeRows:
     terms = {"start": data.date("StartDate"), "end": data.date("EndDate"), "currency": data.text("Currency")}
     terms |= {"notional": data.number("Notional"), "rate": data.number("Strike"), "index": data.index("Index")}
     if int(terms["end"][:4]) - int(terms["start"][:4]) > 1:
@@ -150,7 +150,7 @@ def _amounts(data: Node) -> Row:
     return bought | {"currency2": data.text("SoldCurrency"), "notional2": data.number("SoldAmount")}
 
 
-def _fx_forward(data: Node) -> Rows:
+def _fx_forward(data: Node) -> TradeRows:
     data.choice("Settlement", {"physical": True}, True)
     return {"": _amounts(data) | {"type": "fx_forward", "side": "buy", "end": data.date("ValueDate")}}
 
@@ -166,12 +166,12 @@ def _units(data: Node) -> Row:
     return terms | {"notional": data.number("Quantity"), "strike": data.number("Strike")}
 
 
-def _forward(data: Node) -> Rows:
+def _forward(data: Node) -> TradeRows:
     terms = {"type": "forward", "side": data.choice("LongShort", _SIDES), "expiry": data.date("Maturity")}
     return {"": _units(data) | terms}
 
 
-_TYPES: dict[str, Callable[[Node], Rows]] = {
+_TYPES: dict[str, Callable[[Node], TradeRows]] = {
     "Swap": _swap,
     "CrossCurrencySwap": _swap,
     "Swaption": _swaption,

@@ -5,12 +5,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxva.book.load import Book
-from jaxva.products.flows import NO_FLOWS, Flows
+from jaxva.products.flows import NO_FLOWS, Cashflows
 from jaxva.products.legs import leg_of, resolve_legs
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 
-def unit_coupons(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def unit_coupons(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     """A rate of 1 on each trade's notional, paid as its first leg would be if fixed, up to any break.
 
     A trade with no start accrues from today, and one with no end to its expiry. The notional of a trade in an equity
@@ -35,7 +35,7 @@ def unit_coupons(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
 def annuities(
     trades: pd.DataFrame,
     book: Book,
-    universe: Universe,
+    universe: RiskFactors,
     spot: Float[np.ndarray, " asset"],
     log_discount: Float[np.ndarray, "asset day"],
 ) -> Float[np.ndarray, " trade"]:

@@ -11,13 +11,13 @@ from jaxva.core.tenors import Dates
 from jaxva.products.calendars import advance, year_fraction
 from jaxva.products.coupons import Coupons
 from jaxva.products.fixings import Fixings
-from jaxva.products.flows import Flows, make_flows
-from jaxva.products.universe import Universe
+from jaxva.products.flows import Cashflows, make_flows
+from jaxva.products.universe import RiskFactors
 
-Made = list[tuple[Flows, Int[np.ndarray, " flow"]]]  # flows, each with its coupon
+Made = list[tuple[Cashflows, Int[np.ndarray, " flow"]]]  # flows, each with its coupon
 
 
-def fixed(coupons: Coupons, asset: int, rate: np.ndarray, universe: Universe) -> Flows:
+def fixed(coupons: Coupons, asset: int, rate: np.ndarray, universe: RiskFactors) -> Cashflows:
     return make_flows(coupons.trade, asset, coupons.notional * coupons.accrual * rate, universe.days(coupons.pay))
 
 
@@ -29,7 +29,7 @@ class Floating:
     asset: int
     fixings: Fixings
     names: np.ndarray
-    universe: Universe
+    universe: RiskFactors
 
     def overnight(self, lookback: int, shift: bool, lockout: int) -> Made:
         """Compounding in arrears: a unit rolled from the start, less a unit rolled from the end.
@@ -111,7 +111,7 @@ class Floating:
     def _span(self, start: Dates, end: Dates) -> Float[np.ndarray, "..."]:
         return year_fraction(start, end, self.fixings.index.day_count)
 
-    def _growing(self, amount: np.ndarray, start: Dates, end: Dates, **timing: Any) -> Flows:
+    def _growing(self, amount: np.ndarray, start: Dates, end: Dates, **timing: Any) -> Cashflows:
         days, curve = self.universe.days, self.universe.curves.index(self.fixings.name)
         timing = {"pay": days(self.coupons.pay), "maturity": days(start)} | timing
         return make_flows(
@@ -119,7 +119,7 @@ class Floating:
         )
 
     def _made(
-        self, known: np.ndarray, known_rate: np.ndarray, growing: list[Flows], principal: np.ndarray, repaid: Dates
+        self, known: np.ndarray, known_rate: np.ndarray, growing: list[Cashflows], principal: np.ndarray, repaid: Dates
     ) -> Made:
         """A known coupon is one flow. Any other is the principal with its growth, and then the principal back."""
         coupons, days = self.coupons, self.universe.days

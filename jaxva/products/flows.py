@@ -10,7 +10,7 @@ from jaxva.core.arrays import NONE
 BLACK, SWAPTION, BERMUDAN, SCRIPTED = range(4)  # the last is a user's payoff: one gate, with no flows
 
 
-class Flows(NamedTuple):
+class Cashflows(NamedTuple):
     """Each row is a bond of `asset` that matures on day `maturity`, and is paid on day `pay`.
 
     From maturity to payment the proceeds roll in the bank account of the currency `account`, which is how an
@@ -39,7 +39,7 @@ class Flows(NamedTuple):
     spot_days: Int[np.ndarray, " flow"]
 
 
-class Gates(NamedTuple):
+class ExerciseDates(NamedTuple):
     """One row for each exercise date. A trade's gates are consecutive from `first`, in order of `day`.
 
     Exercising enters the flows of that gate and of the trade's later ones. `sign` is +1 where the bank holds the
@@ -56,17 +56,19 @@ class Gates(NamedTuple):
     physical: Bool[np.ndarray, " gate"]
 
 
-def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Flows:
-    """Plain payments, but for the fields of `Flows` that `rest` gives. Scalars are broadcast."""
+def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Cashflows:
+    """Plain payments, but for the fields of `Cashflows` that `rest` gives. Scalars are broadcast."""
     plain = {"maturity": pay, "account": asset, "curve": 0, "start": 0, "end": 0, "fixing": NONE, "gate": NONE}
     given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay, "leaves": pay, "spot_days": 0} | plain | rest
-    return Flows(**_columns(given, len(trade), {"amount": float}))
+    return Cashflows(**_columns(given, len(trade), {"amount": float}))
 
 
-def make_gates(trade: Any, day: Any, style: Any, asset: Any, sign: Any, physical: Any, first: Any = None) -> Gates:
+def make_gates(
+    trade: Any, day: Any, style: Any, asset: Any, sign: Any, physical: Any, first: Any = None
+) -> ExerciseDates:
     first = np.arange(len(trade)) if first is None else first
-    given = dict(zip(Gates._fields, (trade, day, first, style, asset, sign, physical), strict=True))
-    return Gates(**_columns(given, len(trade), {"sign": float, "physical": bool}))
+    given = dict(zip(ExerciseDates._fields, (trade, day, first, style, asset, sign, physical), strict=True))
+    return ExerciseDates(**_columns(given, len(trade), {"sign": float, "physical": bool}))
 
 
 def _columns(given: dict[str, Any], length: int, types: dict[str, type]) -> dict[str, np.ndarray]:

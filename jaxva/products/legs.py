@@ -14,9 +14,9 @@ from jaxva.core.errors import Faults
 from jaxva.products.coupons import Coupons, check_size, make_coupons
 from jaxva.products.fixings import Fixings
 from jaxva.products.floating import Floating, Made, fixed
-from jaxva.products.flows import NO_FLOWS, Flows
+from jaxva.products.flows import NO_FLOWS, Cashflows
 from jaxva.products.notionals import exchanges, reset_notionals, resetting
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 _CONVENTIONS = [
     "currency", "index", "convention", "frequency", "day_count", "calendar", "business_day", "stub", "lookback",
@@ -27,7 +27,7 @@ _CONVENTIONS = [
 class LegFlows(NamedTuple):
     """The flows of some legs, with the accrual start and the number of the coupon that each belongs to."""
 
-    flows: Flows
+    flows: Cashflows
     begins: Int[np.ndarray, " flow"]
     coupon: Int[np.ndarray, " flow"]
 
@@ -50,7 +50,7 @@ def leg_of(trades: pd.DataFrame, suffix: str, sign: np.ndarray, **terms: object)
     return legs.assign(trade=trades.index, convention=legs.convention.where(legs["index"] == "", legs["index"]))
 
 
-def resolve_legs(legs: pd.DataFrame, book: Book, universe: Universe, unstarted: bool = False) -> LegFlows:
+def resolve_legs(legs: pd.DataFrame, book: Book, universe: RiskFactors, unstarted: bool = False) -> LegFlows:
     """The flows of the coupons still to be paid, or still to start. Legs with the same conventions go together."""
     faults, parts, count = Faults(), [LegFlows(NO_FLOWS, np.zeros(0, int), np.zeros(0, int))], 0
     settings = book.settings
@@ -69,7 +69,9 @@ def resolve_legs(legs: pd.DataFrame, book: Book, universe: Universe, unstarted: 
     return LegFlows(join(flows), np.concatenate(begins), np.concatenate(coupon))
 
 
-def _flows(coupons: Coupons, legs: pd.DataFrame, index: Index, book: Book, universe: Universe, unstarted: bool) -> Made:
+def _flows(
+    coupons: Coupons, legs: pd.DataFrame, index: Index, book: Book, universe: RiskFactors, unstarted: bool
+) -> Made:
     first, today = legs.iloc[0], universe.today
     asset, calendar = universe.assets.index(first.currency), first.calendar or index.calendar
     paid = coupons.start if first.pays == "once" else coupons.pay
@@ -91,7 +93,7 @@ def _flows(coupons: Coupons, legs: pd.DataFrame, index: Index, book: Book, unive
     return made
 
 
-def _interest(coupons: Coupons, legs: pd.DataFrame, index: Index, book: Book, universe: Universe) -> Made:
+def _interest(coupons: Coupons, legs: pd.DataFrame, index: Index, book: Book, universe: RiskFactors) -> Made:
     first = legs.iloc[0]
     asset = universe.assets.index(first.currency)
     if not first["index"]:

@@ -5,19 +5,19 @@ import pandas as pd
 from jaxva.book.trade_types import PAYMENTS
 from jaxva.core.arrays import join
 from jaxva.core.tenors import as_dates
-from jaxva.products.flows import Flows, make_flows
+from jaxva.products.flows import Cashflows, make_flows
 from jaxva.products.linear import direction, until_break
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 
-def live_trades(trades: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+def live_trades(trades: pd.DataFrame, universe: RiskFactors) -> pd.DataFrame:
     """Without those past their break, and the swaptions past their last exercise date."""
     lapsed = (trades.type == "swaption") & (trades.expiry.str[-10:] < str(universe.today))
     over = lapsed | (trades.break_date <= universe.today)
     return trades[~over] if over.any() else trades
 
 
-def payments(trades: pd.DataFrame, universe: Universe) -> Flows:
+def payments(trades: pd.DataFrame, universe: RiskFactors) -> Cashflows:
     """The bank receives a positive fee, and an option's buyer pays its premium. Neither waits on an exercise.
 
     Unless it is named, the currency is the trade's, or for an FX option that of its strike.

@@ -9,9 +9,9 @@ from jaxva.book.load import Book
 from jaxva.core.arrays import join, take
 from jaxva.core.tenors import as_dates
 from jaxva.products.fixings import exchange_rates
-from jaxva.products.flows import Flows, make_flows
+from jaxva.products.flows import Cashflows, make_flows
 from jaxva.products.legs import leg_of, resolve_legs
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 
 def direction(trades: pd.DataFrame) -> np.ndarray:
@@ -25,22 +25,22 @@ def swap_legs(trades: pd.DataFrame, receives_fixed: np.ndarray) -> pd.DataFrame:
     return pd.concat([fixed, leg_of(trades, "2", -receives_fixed, **shared)], ignore_index=True)
 
 
-def swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def swap(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     return resolve_legs(swap_legs(trades, direction(trades)), book, universe).flows
 
 
-def basis_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def basis_swap(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     sign = direction(trades)
     legs = [leg_of(trades, "", sign), leg_of(trades, "2", -sign, currency=trades.currency, notional=trades.notional)]
     return resolve_legs(pd.concat(legs, ignore_index=True), book, universe).flows
 
 
-def zero_coupon_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def zero_coupon_swap(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     """One payment each way, at the end: N ((1 + K)^τ - 1) against the index compounded."""
     return resolve_legs(swap_legs(trades, direction(trades)).assign(pays="compounded"), book, universe).flows
 
 
-def xccy_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def xccy_swap(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     """Whoever receives a leg's coupons pays its notional at the start, and has it back at the end."""
     legs = [
         leg_of(
@@ -56,24 +56,24 @@ def xccy_swap(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     return resolve_legs(pd.concat(legs, ignore_index=True), book, universe).flows
 
 
-def leg(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def leg(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     legs = leg_of(trades, "", direction(trades), gearing=trades.gearing, exchange=trades.exchange.replace("", "none"))
     return resolve_legs(legs, book, universe).flows
 
 
-def fra(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def fra(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     """The buyer receives the index less the rate, discounted at the index and paid at the start."""
     return resolve_legs(leg_of(trades, "", direction(trades), spread=-trades.rate, pays="once"), book, universe).flows
 
 
-def fx_exchange(trades: pd.DataFrame, buys: np.ndarray, dates: np.ndarray, universe: Universe) -> list[Flows]:
+def fx_exchange(trades: pd.DataFrame, buys: np.ndarray, dates: np.ndarray, universe: RiskFactors) -> list[Cashflows]:
     return [
         make_flows(trades.index, universe.asset(trades[f"currency{suffix}"]), amount, universe.days(dates))
         for suffix, amount in (("", buys * trades.notional), ("2", -buys * trades.notional2))
     ]
 
 
-def delivery(trades: pd.DataFrame, buys: np.ndarray, universe: Universe) -> list[Flows]:
+def delivery(trades: pd.DataFrame, buys: np.ndarray, universe: RiskFactors) -> list[Cashflows]:
     """Units of an equity or commodity against their strike."""
     units, day = buys * trades.notional, universe.days(trades.expiry.to_numpy(str))
     return [
@@ -82,11 +82,11 @@ def delivery(trades: pd.DataFrame, buys: np.ndarray, universe: Universe) -> list
     ]
 
 
-def fx_forward(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def fx_forward(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     return join(fx_exchange(trades, direction(trades), as_dates(trades.end), universe))
 
 
-def ndf(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def ndf(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     """`currency` is converted at the fixing on `expiry`, and the difference is paid in `currency2` at the end."""
     trades = trades[trades.end > universe.today]
     dates, pairs = trades.expiry.to_numpy(str).astype("datetime64[D]"), (trades.currency + trades.currency2).to_numpy()
@@ -97,16 +97,16 @@ def ndf(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
     return join([take(open_, np.isnan(rate)), settled])
 
 
-def forward(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def forward(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     return join(delivery(trades, direction(trades), universe))
 
 
-def cashflow(trades: pd.DataFrame, book: Book, universe: Universe) -> Flows:
+def cashflow(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> Cashflows:
     amount = direction(trades) * trades.notional
     return make_flows(trades.index, universe.asset(trades.currency), amount, universe.days(as_dates(trades.end)))
 
 
-def until_break(flows: Flows, trades: pd.DataFrame, universe: Universe) -> Flows:
+def until_break(flows: Cashflows, trades: pd.DataFrame, universe: RiskFactors) -> Cashflows:
     """At a mandatory break a trade is settled at its value, so its later flows leave the netting set then."""
     if trades.break_date.isna().all():
         return flows
@@ -115,8 +115,8 @@ def until_break(flows: Flows, trades: pd.DataFrame, universe: Universe) -> Flows
 
 
 def _breakable(
-    make: Callable[[pd.DataFrame, Book, Universe], Flows],
-) -> Callable[[pd.DataFrame, Book, Universe], Flows]:
+    make: Callable[[pd.DataFrame, Book, RiskFactors], Cashflows],
+) -> Callable[[pd.DataFrame, Book, RiskFactors], Cashflows]:
     return lambda trades, book, universe: until_break(make(trades, book, universe), trades, universe)
 
 

@@ -10,13 +10,13 @@ from jaxva.products.calendars import advance
 from jaxva.products.coupons import Coupons
 from jaxva.products.fixings import exchange_rates
 from jaxva.products.floating import Made
-from jaxva.products.flows import Flows, make_flows
-from jaxva.products.universe import Universe
+from jaxva.products.flows import Cashflows, make_flows
+from jaxva.products.universe import RiskFactors
 
 RESET_LAG = 2  # business days from the fixing of the exchange rate to the period's start
 
 
-def exchanges(coupons: Coupons, asset: int, initial: bool, calendar: str, universe: Universe) -> Made:
+def exchanges(coupons: Coupons, asset: int, initial: bool, calendar: str, universe: RiskFactors) -> Made:
     """Whoever receives the coupons lends the notional, and has it back as it steps down and at the end."""
     first, last = (np.diff(coupons.leg, **{side: -1}) != 0 for side in ("prepend", "append"))
     lent = coupons.notional - np.where(first, 0 if initial else coupons.notional, np.roll(coupons.notional, 1))
@@ -42,7 +42,7 @@ def reset_notionals(
 
 
 def resetting(
-    made: Made, coupons: Coupons, foreign: np.ndarray, asset: int, source: int, calendar: str, universe: Universe
+    made: Made, coupons: Coupons, foreign: np.ndarray, asset: int, source: int, calendar: str, universe: RiskFactors
 ) -> Made:
     """Each period lends its own notional. One still `foreign` is converted on its fixing day.
 
@@ -54,7 +54,7 @@ def resetting(
     fixing = np.maximum(universe.days(advance(coupons.start, -RESET_LAG, calendar)), 0)
     lent = make_flows(coupons.trade, asset, -coupons.notional, start)
 
-    def converted(flows: Flows, own: np.ndarray) -> Flows:
+    def converted(flows: Cashflows, own: np.ndarray) -> Cashflows:
         changes = {"asset": source, "maturity": fixing[own], "fixing": NONE, "spot_days": (start - fixing)[own]}
         return flows._replace(
             **{key: np.where(foreign[own], new, getattr(flows, key)).astype(np.int32) for key, new in changes.items()}

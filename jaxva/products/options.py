@@ -6,15 +6,15 @@ import pandas as pd
 from jaxva.book.load import Book
 from jaxva.core.arrays import NONE, join, take
 from jaxva.core.errors import Faults
-from jaxva.products.flows import BLACK, Flows, Gates, make_gates
+from jaxva.products.flows import BLACK, Cashflows, ExerciseDates, make_gates
 from jaxva.products.legs import leg_of, resolve_legs
 from jaxva.products.linear import delivery, direction, fx_exchange
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 _CONVENTIONS = ("frequency", "day_count", "calendar")
 
 
-def cap_or_floor(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+def cap_or_floor(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, ExerciseDates]:
     """An option on each coupon less its strike, exercised when the rate is known: in arrears for an overnight one.
 
     The one leg takes the conventions of either column, `frequency2` before `frequency`.
@@ -42,16 +42,16 @@ def cap_or_floor(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[
     )
 
 
-def fx_option(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+def fx_option(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, ExerciseDates]:
     legs = fx_exchange(trades, np.where(trades.option == "call", 1.0, -1.0), trades.expiry.to_numpy(str), universe)
     return _cash_settled(legs, trades)
 
 
-def option(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates]:
+def option(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, ExerciseDates]:
     return _cash_settled(delivery(trades, np.where(trades.option == "call", 1.0, -1.0), universe), trades)
 
 
-def _cash_settled(legs: list[Flows], trades: pd.DataFrame) -> tuple[Flows, Gates]:
+def _cash_settled(legs: list[Cashflows], trades: pd.DataFrame) -> tuple[Cashflows, ExerciseDates]:
     live = legs[1].pay > 0
     gates = make_gates(
         trades.index[live], legs[1].pay[live], BLACK, legs[1].asset[live], direction(trades)[live], False
@@ -59,7 +59,7 @@ def _cash_settled(legs: list[Flows], trades: pd.DataFrame) -> tuple[Flows, Gates
     return _black([take(leg, live) for leg in legs], gates)
 
 
-def _black(legs: list[Flows], gates: Gates, *certain: Flows) -> tuple[Flows, Gates]:
+def _black(legs: list[Cashflows], gates: ExerciseDates, *certain: Cashflows) -> tuple[Cashflows, ExerciseDates]:
     return join([*(leg._replace(gate=gates.first) for leg in legs), *certain]), gates
 
 

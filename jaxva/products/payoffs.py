@@ -13,10 +13,10 @@ from jaxva.core.arrays import join, take
 from jaxva.core.errors import BookError, Faults, suggest
 from jaxva.core.tenors import parse_tenor
 from jaxva.products.calendars import advance
-from jaxva.products.flows import NO_FLOWS, SCRIPTED, Flows, Gates, make_flows, make_gates
+from jaxva.products.flows import NO_FLOWS, SCRIPTED, Cashflows, ExerciseDates, make_flows, make_gates
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import direction, swap_legs
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 
 class Scripted(NamedTuple):
@@ -29,15 +29,15 @@ class Scripted(NamedTuple):
     gate: Int[np.ndarray, ""]
     script: Script
     assets: Int[np.ndarray, " asset"]
-    flows: Flows
-    units: Flows
+    flows: Cashflows
+    units: Cashflows
     paths: int
     remembers: bool = True
 
 
 def resolve_payoffs(
-    trades: pd.DataFrame, book: Book, universe: Universe, first: int
-) -> tuple[tuple[Scripted, ...], Gates]:
+    trades: pd.DataFrame, book: Book, universe: RiskFactors, first: int
+) -> tuple[tuple[Scripted, ...], ExerciseDates]:
     """Those that have not matured. Their gates are numbered from `first`."""
     faults, given = Faults(), {payoff.trade_id: payoff for payoff in book.payoffs}
     scripts = {number: script_of(given[name], book.settings) for number, name in trades.trade_id.items()}
@@ -63,7 +63,7 @@ def resolve_payoffs(
     )
 
 
-def _price(request: Request, row: pd.DataFrame, book: Book, universe: Universe) -> list[Flows]:
+def _price(request: Request, row: pd.DataFrame, book: Book, universe: RiskFactors) -> list[Cashflows]:
     pairs = {a + b: (a, b) for a in universe.currencies for b in universe.currencies if a != b}
     known = pairs | {name: (name, currency) for name, currency in universe.underlyings.items()}
     if request.name not in known:
@@ -75,7 +75,7 @@ def _price(request: Request, row: pd.DataFrame, book: Book, universe: Universe) 
     return [make_flows(np.arange(len(days)), asset, 1.0, days) for asset in universe.asset(list(known[request.name]))]
 
 
-def _rate(request: Request, row: pd.DataFrame, book: Book, universe: Universe) -> list[Flows]:
+def _rate(request: Request, row: pd.DataFrame, book: Book, universe: RiskFactors) -> list[Cashflows]:
     """A floating leg and its annuity. A simple rate is that of a swap with one period."""
     indices = book.settings.indices
     known = [name for name in universe.curves if name in indices and indices[name].currency in universe.currencies]

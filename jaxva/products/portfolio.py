@@ -9,13 +9,13 @@ from jaxva.book.load import Book
 from jaxva.book.payoffs import PAYOFF
 from jaxva.core.arrays import NONE, join, take
 from jaxva.core.errors import Faults
-from jaxva.products.flows import NO_GATES, Flows, Gates
+from jaxva.products.flows import NO_GATES, Cashflows, ExerciseDates
 from jaxva.products.lifetime import live_trades, payments
 from jaxva.products.linear import LINEAR
 from jaxva.products.options import OPTIONS
 from jaxva.products.payoffs import Scripted, resolve_payoffs
 from jaxva.products.swaptions import resolve_swaptions
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 _WITH_GATES = OPTIONS | {"swaption": resolve_swaptions}
 
@@ -26,14 +26,14 @@ class Portfolio(NamedTuple):
     `doubts` are warnings on terms that are valid and probably not meant.
     """
 
-    flows: Flows
-    gates: Gates
+    flows: Cashflows
+    gates: ExerciseDates
     last: Int[np.ndarray, " trade"]
     payoffs: tuple[Scripted, ...]
     doubts: tuple[str, ...]
 
 
-def resolve_trades(book: Book, universe: Universe) -> Portfolio:
+def resolve_trades(book: Book, universe: RiskFactors) -> Portfolio:
     faults, all_flows, all_gates, count = Faults(), [payments(book.trades, universe)], [NO_GATES], 0
     scripted, doubts = book.trades.type == PAYOFF, []
     for name, trades in live_trades(book.trades[~scripted], universe).groupby("type"):

@@ -8,10 +8,10 @@ from jaxva.book.load import Book
 from jaxva.core.arrays import join, take
 from jaxva.core.errors import Faults
 from jaxva.products.calendars import adjust
-from jaxva.products.flows import BERMUDAN, SWAPTION, Flows, Gates, make_gates
+from jaxva.products.flows import BERMUDAN, SWAPTION, Cashflows, ExerciseDates, make_gates
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import direction, swap_legs
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 _DAYS = 2**17  # more than any book spans, so that trade · _DAYS + day sorts by trade and then by day
 _NEAR = 7  # days within which two dates were probably meant as one
@@ -19,7 +19,9 @@ _NEAR = 7  # days within which two dates were probably meant as one
 Keys = Int[np.ndarray, " key"]
 
 
-def resolve_swaptions(trades: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, Gates, *tuple[str, ...]]:
+def resolve_swaptions(
+    trades: pd.DataFrame, book: Book, universe: RiskFactors
+) -> tuple[Cashflows, ExerciseDates, *tuple[str, ...]]:
     """Each coupon waits behind the last exercise date on or before its start. Past dates have lapsed.
 
     The texts are warnings on dates that fit the coupons badly.
@@ -54,7 +56,7 @@ def resolve_swaptions(trades: pd.DataFrame, book: Book, universe: Universe) -> t
     return flows, gates, *doubts.messages
 
 
-def _exercise_dates(trades: pd.DataFrame, begins: Keys, book: Book, universe: Universe) -> Keys:
+def _exercise_dates(trades: pd.DataFrame, begins: Keys, book: Book, universe: RiskFactors) -> Keys:
     """One on a holiday moves back to the last business day if a coupon starts then, as at the end of a month."""
     expiries = trades.expiry.str.split().explode()
     dates, owner = expiries.to_numpy(str).astype("datetime64[D]"), expiries.index.to_numpy()

@@ -17,7 +17,7 @@ Route = tuple[tuple[str, int], ...]  # the pairs, each to the power ±1, whose p
 
 
 @dataclass(frozen=True)
-class Universe:
+class RiskFactors:
     """Assets are the currencies, the base one first, and then the equities and commodities.
 
     Whatever is both quoted and modelled is here, traded or not, so that the paths do not depend on the trades.
@@ -60,7 +60,7 @@ def modelled_pairs(book: Book) -> list[str]:
     return [name for name in book.settings.models if name[:3] in codes and name[3:] in codes]
 
 
-def survey(book: Book) -> Universe:
+def survey(book: Book) -> RiskFactors:
     """Find what can be simulated, and refuse a book that needs more."""
     settings, market, faults = book.settings, book.market, Faults()
     base = settings.base_currency
@@ -92,7 +92,7 @@ def survey(book: Book) -> Universe:
     currencies = (base, *(currency for currency in sorted(quoted) if currency != base and not lacks(currency)))
     underlyings = _underlyings(book, currencies, faults)
     faults.raise_any()
-    return Universe(settings.today, currencies, underlyings, curves, quoted, modelled)
+    return RiskFactors(settings.today, currencies, underlyings, curves, quoted, modelled)
 
 
 def _underlyings(book: Book, currencies: tuple[str, ...], faults: Faults) -> dict[str, str]:

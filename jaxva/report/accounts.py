@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxva.adjust.accounts import Metrics, alternatives, rehypothecation_option, schemes, statement
 from jaxva.engine.plan import Plan
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.report.findings import Findings
 from jaxva.report.tables import stacked, swept
 from jaxva.resolve.levels import mean_and_error
@@ -15,7 +15,7 @@ from jaxva.resolve.levels import mean_and_error
 _HEADLINES = ["contra_asset", "contra_liability", "cet1_change", "fair_value_change"]
 
 
-def accounts_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
+def accounts_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
     batches = stacked([batch.tally for batch in outcome.batches])
     metrics = {name: np.asarray(values).sum(axis=1) for name, values in (batches.units | batches.funding).items()}
     return Findings(accounts_tables(metrics, plan.sampling.weights))

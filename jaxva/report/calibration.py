@@ -5,14 +5,14 @@ import pandas as pd
 
 from jaxva.calibrate.residuals import residuals
 from jaxva.engine.plan import Plan
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.market.inputs import LABELS
 from jaxva.report.findings import Findings
 from jaxva.resolve.resolved import Resolved
 from jaxva.simulate.drivers import factor_label, model_targets, moving_drivers, piece_ends
 
 
-def calibration_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
+def calibration_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
     resolved = plan.resolved
     if resolved.today.fit is None:
         return Findings()

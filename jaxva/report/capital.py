@@ -11,7 +11,7 @@ from jaxva.adjust.capital.adjustment import RISK_WEIGHTED, CapitalLayout
 from jaxva.adjust.capital.ba_cva import ba_cva, discounted_maturity
 from jaxva.adjust.capital.exposure_at_default import cem_exposure, imm_exposure, jackknife_error, leave_one_out
 from jaxva.adjust.capital.market_risk import PROFILE, market_method
-from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, net_position, notionals, standing
+from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, net_position, notionals, sets_today
 from jaxva.adjust.capital.obligors import counterparties_of, hedges_of
 from jaxva.adjust.capital.sa_ccr import parts_today
 from jaxva.adjust.capital.sa_cva import regulatory_sensitivities
@@ -21,14 +21,14 @@ from jaxva.book.capital import INDEX, Capital
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import some_of
 from jaxva.engine.plan import Plan
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.report.findings import Findings
 from jaxva.report.tables import by_date, stacked, swept
 from jaxva.resolve.levels import levels_of, mean_and_error
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 
 
-def capital_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
+def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
     resolved, weights = plan.resolved, plan.sampling.weights
     capital: Capital | None = resolved.book.settings.capital
     if capital is None:
@@ -83,9 +83,9 @@ def _market_profile(plan: Plan, samples: Float[np.ndarray, "sample date funding"
     )
 
 
-def _today(sets: SetsLayout, today: Today, npv: Array, margin: Array) -> Any:
+def _today(sets: SetsLayout, today: CalibratedMarket, npv: Array, margin: Array) -> Any:
     sizes, spot = jax.numpy.ones(len(npv)), today.curves.spot
-    now = standing(sets, today, sizes, npv)
+    now = sets_today(sets, today, sizes, npv)
     uncovered, floor = net_position(now.value, now.balance, margin, now.haircut, now.cushion)
     parts = parts_today(sets.hedging, now.delta, spot, uncovered, floor)
     return parts, cva_rate(sets, sizes, spot, 0.0), notionals(sets.contracts, sizes, spot, 0.0), now.value - uncovered

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxva.core.errors import BookError
-from jaxva.engine.block import Tally
+from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Plan
 from jaxva.greeks.quotes import full_names
 from jaxva.report.tables import metrics_at, swept
@@ -19,7 +19,7 @@ from jaxva.scenarios.worst_paths import Ranked
 _DRIVERS = 5  # netting sets named for each path
 
 
-def by_batch(plan: Plan, batches: Tally) -> pd.DataFrame:
+def by_batch(plan: Plan, batches: BlockMeans) -> pd.DataFrame:
     """A row for each level, name and metric, `npv` too, and a column for each batch."""
     frames = []
     for key, level in levels_of(plan.resolved.agreements).items():
@@ -34,7 +34,7 @@ def estimate(samples: pd.DataFrame, weights: Any, column: str, error: str) -> pd
     return pd.DataFrame({column: swept(mean), error: swept(spread)}, samples.index)
 
 
-def stress_table(plan: Plan, scenarios: Mapping[str, tuple[Tally, Tally, Tally]]) -> pd.DataFrame:
+def stress_table(plan: Plan, scenarios: Mapping[str, tuple[BlockMeans, BlockMeans, BlockMeans]]) -> pd.DataFrame:
     weights, frames = plan.sampling.weights, {}
     for name, tallies in scenarios.items():
         base, stressed, first_order = (by_batch(plan, tally) for tally in tallies)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxva.greeks.hedge import Hedge
+from jaxva.greeks.hedge import HedgeSizes
 from jaxva.greeks.moves import Moves
 from jaxva.greeks.quotes import families
 from jaxva.market.inputs import LABELS
@@ -21,7 +21,7 @@ def hedge_findings(
     blocks: Any,
     deltas: Float[np.ndarray, "candidate input"],
     moves: Moves,
-    hedge: Hedge,
+    hedge: HedgeSizes,
 ) -> Findings:
     notional = candidates.notional.to_numpy()
     notionals = candidates[["trade_id", "type", "side"]].assign(

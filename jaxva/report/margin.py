@@ -8,27 +8,27 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxva.adjust.margin.adjustment import margined
+from jaxva.adjust.margin.adjustment import posting_sets
 from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk, shocks_for
 from jaxva.core.compiler import compiled
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import share
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.report.findings import Findings
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.paths import simulate
 from jaxva.simulate.sobol import sobol_points, stream
 from jaxva.value.portfolio import in_precision
 from jaxva.value.priced import exercise_on
-from jaxva.value.valuer import Scene
+from jaxva.value.valuer import PathBlock
 
 _DATES, _PATHS = 8, (4, 32)
 _WORK = 1e8  # bonds priced for the check, which sets its paths within those bounds
 
 
-def margin_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
+def margin_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
     resolved, method = plan.resolved, plan.resolved.book.settings.margin
-    posts, group = margined(resolved)
+    posts, group = posting_sets(resolved)
     if method is None or not len(posts):
         return Findings()
     notes = shocks_for(resolved, method, group)[1]
@@ -57,7 +57,7 @@ def margin_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
 def _sample(plan: Plan) -> tuple[pd.DataFrame, bool]:
     """The margin before its multiplier and threshold, both ways, and whether any of it needed an early start."""
     resolved, method, grid = plan.resolved, plan.resolved.book.settings.margin, plan.resolved.timeline.grid
-    posts, group = margined(resolved)
+    posts, group = posting_sets(resolved)
     sets = resolved.agreements.sets.iloc[posts]
     life = resolved.portfolio.last[group >= 0].max(initial=0)
     days = np.unique(grid[np.searchsorted(grid, life * (np.arange(_DATES) / _DATES) ** 1.5, side="right") - 1])
@@ -84,7 +84,12 @@ def _sample(plan: Plan) -> tuple[pd.DataFrame, bool]:
 
 
 def _measure(
-    today: Today, sizes: Array, layout: Layout, risks: tuple[RiskLayout, RiskLayout], points: Array, seed: Array
+    today: CalibratedMarket,
+    sizes: Array,
+    layout: Layout,
+    risks: tuple[RiskLayout, RiskLayout],
+    points: Array,
+    seed: Array,
 ) -> list[Float[Array, "date row path"]]:
     """The regression is read in the run's own precision."""
     shared = share(today, sizes, layout)
@@ -92,7 +97,7 @@ def _measure(
     exercised = exercise_on(paths, shared.holdings.decisions, len(layout.holdings.gates.day))
 
     def measure(risk: RiskLayout, precision: Any) -> Array:
-        part, scene = in_precision((risk.build(shared), Scene(shared.dynamics, paths, exercised)), precision)
+        part, scene = in_precision((risk.build(shared), PathBlock(shared.dynamics, paths, exercised)), precision)
         dated, function = part.bind(scene)
         return jax.lax.map(function, dated).astype(float)
 

@@ -13,13 +13,13 @@ from jaxtyping import Array, Float, Int
 from jaxva.core.arrays import NONE
 from jaxva.core.compiler import compiled
 from jaxva.engine.plan import Plan
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.model import covariance
 from jaxva.simulate.paths import build_dynamics, simulate
 from jaxva.simulate.sobol import Bridge, sobol_points, stream
-from jaxva.value.scripted.observations import ObserverLayout
+from jaxva.value.scripted.observations import ObservationLayout
 from jaxva.value.scripted.regression import build_regressed, fit_payoff
-from jaxva.value.valuer import Scene
+from jaxva.value.valuer import PathBlock
 
 _FITS, _PATHS, _DATES = 3, 1024, 8
 _TOLERANCE = 0.03
@@ -53,8 +53,8 @@ def payoff_doubts(plan: Plan) -> tuple[str, ...]:
 
 
 def _moves(
-    today: Today,
-    layout: ObserverLayout,
+    today: CalibratedMarket,
+    layout: ObservationLayout,
     step: Int[Array, " 2*date"],
     steps: Int[Array, " time"],
     bridge: Bridge,
@@ -66,7 +66,9 @@ def _moves(
 
     def fitted(seed: Array) -> Float[Array, "date path"]:
         fit = fit_payoff(layout._replace(seed=seed), today.curves, today.model)
-        dated, value_of = build_regressed(fit, 1, 0, step, jnp.ones(1)).bind(Scene(dynamics, paths, paths.state[0, :0]))
+        dated, value_of = build_regressed(fit, 1, 0, step, jnp.ones(1)).bind(
+            PathBlock(dynamics, paths, paths.state[0, :0])
+        )
         before, after = jnp.split(jax.lax.map(value_of, dated)[:, 0], 2)
         return after - before
 

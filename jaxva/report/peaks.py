@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.resolve.levels import Level, mean_and_error
 from jaxva.resolve.resolved import Resolved
 
@@ -30,7 +30,7 @@ def time_average(resolved: Resolved, years: float = 1) -> Float[np.ndarray, "dat
     return np.diff(np.minimum(grid[:, None], horizon), axis=0, prepend=0) / horizon
 
 
-def peak_pfe(levels: Mapping[str, Level], outcome: Outcome) -> pd.DataFrame:
+def peak_pfe(levels: Mapping[str, Level], outcome: SimulatedRun) -> pd.DataFrame:
     """As rows of the table of metrics."""
     profiles = [np.asarray(batch.pfe) for batch in outcome.batches]
     peak = sum(profiles[1:], profiles[0]).argmax(axis=0)

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxva.engine.block import Tally
+from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Plan
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.resolve.levels import Level, levels_of, mean_and_error
 
 _FIRST = ("ucva", "ftdcva", "cva_cl", "dva", "udva", "fca", "fba", "sfva", "fva", "fda", "epe", "ene", "ee", "pfe")
@@ -24,11 +24,11 @@ def swept(values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(values) < _DUST, 0.0, values)
 
 
-def stacked(tallies: Sequence[Tally]) -> Tally:
+def stacked(tallies: Sequence[BlockMeans]) -> BlockMeans:
     return jax.tree.map(lambda *batches: np.stack(batches), *tallies)
 
 
-def metrics_at(level: Level, tally: Tally) -> Iterator[tuple[str, np.ndarray]]:
+def metrics_at(level: Level, tally: BlockMeans) -> Iterator[tuple[str, np.ndarray]]:
     """Each metric that exists at a level, by name there."""
     for metric in in_order([*tally.units, *tally.funding]):
         if metric in tally.units:
@@ -37,7 +37,7 @@ def metrics_at(level: Level, tally: Tally) -> Iterator[tuple[str, np.ndarray]]:
             yield metric, level.add(level.funding, np.asarray(tally.funding[metric]))
 
 
-def xva_table(levels: Mapping[str, Level], batches: Tally, weights: Sequence[int]) -> pd.DataFrame:
+def xva_table(levels: Mapping[str, Level], batches: BlockMeans, weights: Sequence[int]) -> pd.DataFrame:
     """`batches` has a leading axis of independent batches, of the sizes in `weights`."""
     frames = []
     for key, level in levels.items():
@@ -54,7 +54,7 @@ def by_date(key: str, names: list[str], dates: np.ndarray, columns: Mapping[str,
     return pd.DataFrame({name: swept(columns[name].T.ravel()) for name in in_order(columns)}, rows).reset_index()
 
 
-def run_tables(plan: Plan, outcome: Outcome) -> dict[str, pd.DataFrame]:
+def run_tables(plan: Plan, outcome: SimulatedRun) -> dict[str, pd.DataFrame]:
     resolved, weights = plan.resolved, plan.sampling.weights
     levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.grid
     batches = stacked([batch.tally for batch in outcome.batches])

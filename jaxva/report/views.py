@@ -9,9 +9,9 @@ import pandas as pd
 
 from jaxva.adjust.views.financing import expected_invariance, expected_views, lay_out_financing
 from jaxva.core.compiler import compiled
-from jaxva.engine.block import Tally
+from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Plan
-from jaxva.engine.simulation import Outcome
+from jaxva.engine.simulation import SimulatedRun
 from jaxva.products.annuity import annuities
 from jaxva.report.findings import Findings
 from jaxva.report.internal_rates import internal_rates
@@ -28,7 +28,7 @@ _INDEPENDENT = (
 )
 
 
-def views_findings(plan: Plan, outcome: Outcome, so_far: Findings) -> Findings:
+def views_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
     resolved, settings = plan.resolved, plan.resolved.book.settings.views
     levels, weights = levels_of(resolved.agreements), plan.sampling.weights
     profiles = [batch.tally.profiles for batch in outcome.batches]
@@ -88,14 +88,14 @@ def _basis_point(plan: Plan) -> np.ndarray:
     return 1e-4 * np.bincount(plan.layout.trade_unit, each, resolved.agreements.structure.home.count)
 
 
-def _totals(batches: Tally) -> dict[str, Any]:
+def _totals(batches: BlockMeans) -> dict[str, Any]:
     """Abbate, eq. 3.11 and 3.12, as costs: a bank that hedges its own default has no funding cost left to bear."""
     bilateral = batches.units["ftdcva"] - batches.units["dva"]
     return {"bcva": bilateral, "tva_hedged": bilateral, "tva_unhedged": bilateral + batches.units["fca"]}
 
 
 def _profiles(
-    levels: Mapping[str, Level], mean: Mapping[str, np.ndarray], peak: np.ndarray, outcome: Outcome
+    levels: Mapping[str, Level], mean: Mapping[str, np.ndarray], peak: np.ndarray, outcome: SimulatedRun
 ) -> dict[str, np.ndarray]:
     """Columns for the table of exposures. A quantile does not add up, so it is blank for a name with several sets."""
     summed = {

@@ -12,7 +12,7 @@ from jaxva.book.netting import AMOUNTS, is_collateralised
 from jaxva.book.ratings import GRADES, parse_trigger
 from jaxva.core.arrays import NONE
 from jaxva.market.inputs import Inputs, ragged
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 NEVER = 1e3  # a log intensity that no path reaches
 
@@ -128,7 +128,7 @@ def arrange(book: Book, names: list[str]) -> Agreements:
     return Agreements(table, sets, units, funding_sets, structure)
 
 
-def lay_out_terms(rows: pd.DataFrame, book: Book, universe: Universe, inputs: Inputs) -> TermsLayout:
+def lay_out_terms(rows: pd.DataFrame, book: Book, universe: RiskFactors, inputs: Inputs) -> TermsLayout:
     """The terms of one cohort's rows, which have the column `last`: the day of each one's last payment."""
     places = {column: _places(rows, column, inputs) for column in (*AMOUNTS, "collateral", "haircut")}
     terms: dict[str, Any] = {name: own if (own != NONE).any() else None for name, own in places.items()}
@@ -153,7 +153,7 @@ def lay_out_terms(rows: pd.DataFrame, book: Book, universe: Universe, inputs: In
     )
 
 
-def lay_out_interest(table: pd.DataFrame, book: Book, universe: Universe, inputs: Inputs) -> InterestLayout | None:
+def lay_out_interest(table: pd.DataFrame, book: Book, universe: RiskFactors, inputs: Inputs) -> InterestLayout | None:
     if table.collateral_spread.isna().all() and (table.collateral_index == "").all():
         return None
     discount = table.collateral_currency.replace("", universe.currencies[0]).map(book.settings.discounting)

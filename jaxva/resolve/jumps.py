@@ -18,7 +18,7 @@ from jaxva.core.errors import Faults
 from jaxva.market.inputs import Inputs
 from jaxva.products.flows import BLACK
 from jaxva.products.portfolio import Portfolio
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 from jaxva.resolve.agreements import Agreements
 from jaxva.value.european.black import lay_out_black
 from jaxva.value.jumping import ALWAYS, JumpOptions, JumpRows
@@ -64,7 +64,7 @@ def jumping_names(book: Book, sets: pd.DataFrame | None = None) -> dict[str, set
 
 def assign_rows(
     book: Book,
-    universe: Universe,
+    universe: RiskFactors,
     portfolio: Portfolio,
     agreements: Agreements,
     agreement: np.ndarray,
@@ -109,7 +109,7 @@ def assign_rows(
 
 def _series(
     table: pd.DataFrame,
-    universe: Universe,
+    universe: RiskFactors,
     pools: Mapping[str, set[str]],
     jumpers: list[str],
     sizes: Mapping[tuple[str, str], int],

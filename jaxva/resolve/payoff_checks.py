@@ -12,12 +12,17 @@ from jaxva.core.compiler import compiled
 from jaxva.core.errors import Faults
 from jaxva.products.payoffs import Scripted
 from jaxva.products.portfolio import Portfolio
-from jaxva.resolve.today import Today
-from jaxva.value.scripted.observations import ObserverLayout, build_observer, lay_out_observer, train
+from jaxva.resolve.today import CalibratedMarket
+from jaxva.value.scripted.observations import ObservationLayout, build_observer, lay_out_observer, train
 
 
 def probed(
-    book: Book, portfolio: Portfolio, steps: np.ndarray, today: Today, jumping: np.ndarray, pooled: np.ndarray
+    book: Book,
+    portfolio: Portfolio,
+    steps: np.ndarray,
+    today: CalibratedMarket,
+    jumping: np.ndarray,
+    pooled: np.ndarray,
 ) -> Portfolio:
     """The portfolio, with each payoff's `remembers` found out.
 
@@ -50,7 +55,9 @@ def probed(
     return portfolio._replace(payoffs=payoffs, doubts=tuple(doubts))
 
 
-def _probe(layout: ObserverLayout, today: Today) -> tuple[Bool[Array, " unit"], Bool[Array, " unit"], Bool[Array, ""]]:
+def _probe(
+    layout: ObservationLayout, today: CalibratedMarket
+) -> tuple[Bool[Array, " unit"], Bool[Array, " unit"], Bool[Array, ""]]:
     """Swap in a neighbouring path's observations after each date, and then before it, and see which amounts change."""
     observer = build_observer(layout, today.curves, today.model)
     observed, count = train(observer, layout, np.zeros(1, int)).observed, len(observer.script.payments)

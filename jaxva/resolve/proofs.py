@@ -17,7 +17,7 @@ from jaxva.core.errors import Faults
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.market.curve_layout import twin_quotes
 from jaxva.products.universe import survey
-from jaxva.resolve.today import MarketLayout, Today, build_today
+from jaxva.resolve.today import CalibratedMarket, MarketLayout, build_today
 
 _MISFIT = 1e-9
 _FORWARD_RATES = (-0.5, 5.0)  # continuously compounded; a curve beyond these is refused
@@ -25,7 +25,7 @@ _FORWARD_JUMP = 0.15  # from the zero rate so far, plus that rate itself; a curv
 _DEAD = 14.0  # the integrated hazard at which a survival of 1e-6 leaves later quotes nothing to determine
 
 
-def checked_today(values: Float[np.ndarray, " input"], layout: MarketLayout, book: Book) -> Today:
+def checked_today(values: Float[np.ndarray, " input"], layout: MarketLayout, book: Book) -> CalibratedMarket:
     """The curves and the model in NumPy arrays, or an error for each quote that no sound curve matches."""
     today = jax.device_get(compiled(build_today)(values, layout))
     market = book.market.assign(value=values[: len(book.market)])
@@ -36,7 +36,7 @@ def checked_today(values: Float[np.ndarray, " input"], layout: MarketLayout, boo
     return today
 
 
-def market_doubts(today: Today, layout: MarketLayout, book: Book) -> list[str]:
+def market_doubts(today: CalibratedMarket, layout: MarketLayout, book: Book) -> list[str]:
     """Warnings on curves and calibrations that are solved, but in doubt."""
     doubts = Faults()
     rows = _forward_rates(today, layout, book.market)
@@ -60,7 +60,7 @@ def market_doubts(today: Today, layout: MarketLayout, book: Book) -> list[str]:
     return [*doubts.messages, *(calibration_doubts(book, survey(book), today.fit) if today.fit else ())]
 
 
-def _forward_rates(today: Today, layout: MarketLayout, market: pd.DataFrame) -> pd.DataFrame:
+def _forward_rates(today: CalibratedMarket, layout: MarketLayout, market: pd.DataFrame) -> pd.DataFrame:
     """Each curve quote with the `forward` rate from the pillar before it, and the zero rate `so_far` up to there."""
     pillars = layout.curves.pillars
     real = pillars.place != NONE
@@ -77,7 +77,7 @@ def _report(faults: Faults, rows: pd.DataFrame, message: str) -> None:
     faults.rows(rows, slice(None), lambda row: f"{row.kind} {row.name} {row.tenor} {row.value:g} {message}")
 
 
-def _prove_rates(today: Today, layout: MarketLayout, market: pd.DataFrame) -> None:
+def _prove_rates(today: CalibratedMarket, layout: MarketLayout, market: pd.DataFrame) -> None:
     faults, curves = Faults(), layout.curves
     missed = ~(np.abs(today.curves.misfit) < _MISFIT) & curves.is_par
     _report(faults, market.loc[curves.quote[missed]], "cannot be matched by any curve. Check it and its neighbours.")
@@ -94,7 +94,7 @@ def _prove_rates(today: Today, layout: MarketLayout, market: pd.DataFrame) -> No
     faults.raise_any()
 
 
-def _prove_credit(today: Today, layout: MarketLayout, market: pd.DataFrame) -> None:
+def _prove_credit(today: CalibratedMarket, layout: MarketLayout, market: pd.DataFrame) -> None:
     faults, credit = Faults(), layout.credit
     places, days = credit.pillars.place[credit.quoted], credit.pillars.day[credit.quoted]
     intensity = np.asarray(today.credit.intensity)[credit.quoted]

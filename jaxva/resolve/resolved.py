@@ -16,12 +16,12 @@ from jaxva.market.credit_layout import credit_curves, lay_out_credit
 from jaxva.market.curve_layout import lay_out_curves
 from jaxva.market.inputs import Inputs
 from jaxva.products.portfolio import Portfolio, resolve_trades
-from jaxva.products.universe import Universe, survey
+from jaxva.products.universe import RiskFactors, survey
 from jaxva.resolve.agreements import Agreements, InterestLayout, TermsLayout, arrange, lay_out_interest, lay_out_terms
 from jaxva.resolve.jumps import JumpLayout, assign_rows, jumping_names
 from jaxva.resolve.payoff_checks import probed
 from jaxva.resolve.proofs import checked_today
-from jaxva.resolve.today import MarketLayout, Today
+from jaxva.resolve.today import CalibratedMarket, MarketLayout
 from jaxva.simulate.drivers import lay_out_model
 from jaxva.simulate.timeline import Timeline, lay_out_time
 from jaxva.value.portfolio import Rows
@@ -36,7 +36,7 @@ class Resolved:
     """
 
     book: Book
-    universe: Universe
+    universe: RiskFactors
     inputs: pd.DataFrame
     names: dict[str, str]
     agreements: Agreements
@@ -49,7 +49,7 @@ class Resolved:
     interest: InterestLayout | None
     timeline: Timeline
     market: MarketLayout
-    today: Today
+    today: CalibratedMarket
 
     @property
     def trade_set(self) -> Int[np.ndarray, " trade"]:

@@ -23,7 +23,7 @@ class MarketLayout(NamedTuple):
     grid: Int[np.ndarray, " date"]
 
 
-class Today(eqx.Module):
+class CalibratedMarket(eqx.Module):
     values: Float[Array, " input"]
     curves: Curves
     credit: Credit
@@ -31,9 +31,9 @@ class Today(eqx.Module):
     fit: Fit | None = None
 
 
-def build_today(values: Float[Array, " input"], layout: MarketLayout) -> Today:
+def build_today(values: Float[Array, " input"], layout: MarketLayout) -> CalibratedMarket:
     curves = build_curves(values, layout.curves)
     credit = build_credit(values, layout.credit, jnp.exp(curves.by_asset[0]), jnp.asarray(layout.grid))
     model, calibration = build_model(values, layout.model), layout.model.calibration
     model, fit = calibrate(model, values, curves, calibration) if calibration else (model, None)
-    return Today(values, curves, credit, model, fit)
+    return CalibratedMarket(values, curves, credit, model, fit)

@@ -11,7 +11,7 @@ from jaxva.core.arrays import NONE, join, take
 from jaxva.core.errors import place, some_of
 from jaxva.core.tenors import as_dates
 from jaxva.market.curve_layout import Pillars, pillars_of, twin_quotes
-from jaxva.products.flows import NO_FLOWS, Flows
+from jaxva.products.flows import NO_FLOWS, Cashflows
 from jaxva.resolve.resolved import Resolved
 from jaxva.simulate.drivers import model_targets
 
@@ -52,7 +52,7 @@ def unused_quotes(resolved: Resolved) -> pd.DataFrame:
     return market[~market.index.isin(np.concatenate(used))]
 
 
-def _all_flows(resolved: Resolved) -> Flows:
+def _all_flows(resolved: Resolved) -> Cashflows:
     payoffs = resolved.portfolio.payoffs
     return join([resolved.portfolio.flows, *(own.flows for own in payoffs), *(own.units for own in payoffs)])
 
@@ -74,7 +74,7 @@ def _reached(day: Days, place: Days, needed: Days) -> Int[np.ndarray, " place"]:
     return place[np.union1d(left, right)]
 
 
-def _curves_used(resolved: Resolved, swaptions: Flows, discounted: Days) -> Int[np.ndarray, " row"]:
+def _curves_used(resolved: Resolved, swaptions: Cashflows, discounted: Days) -> Int[np.ndarray, " row"]:
     """The rows behind the pillars that are read, and behind those that the par quotes among them read in turn."""
     layout, flows, steps = resolved.market.curves, join([_all_flows(resolved), swaptions]), resolved.timeline.steps
     needed = np.zeros((len(layout.pillars.day), layout.horizon + 1), bool)
@@ -152,7 +152,7 @@ def _models_used(resolved: Resolved, assets: Days) -> set[str]:
     return held | pairs | set(resolved.names)
 
 
-def _volatilities_used(resolved: Resolved, assets: Days) -> tuple[Int[np.ndarray, " row"], Flows]:
+def _volatilities_used(resolved: Resolved, assets: Days) -> tuple[Int[np.ndarray, " row"], Cashflows]:
     """The rows that a model in use is calibrated to, and the flows of the swaptions among them."""
     calibration, targets = resolved.market.model.calibration, model_targets(resolved.book, resolved.universe)
     if calibration is None:

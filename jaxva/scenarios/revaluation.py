@@ -16,15 +16,15 @@ from jaxva.book.netting import AMOUNTS
 from jaxva.book.quotes import RANGES, RATE_KINDS, SPREAD_KINDS
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, Faults, place, suggest
-from jaxva.engine.block import Tally
+from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Workers
+from jaxva.engine.runner import Kernel
 from jaxva.engine.simulation import Progress, numbered_block
 from jaxva.greeks.quotes import Names, full_names
 from jaxva.market.inputs import RATING_SHIFT
 from jaxva.resolve.proofs import checked_today
-from jaxva.resolve.today import Today, build_today
+from jaxva.resolve.today import CalibratedMarket, build_today
 from jaxva.simulate.sobol import sobol_points
 
 _AT_ONCE = 8  # scenarios under one vmap, where the memory budget allows
@@ -86,7 +86,7 @@ def moved_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) ->
     return values + np.bincount(rated.index, np.log(after / before), len(values))
 
 
-def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) -> Today:
+def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) -> CalibratedMarket:
     """Refuse inputs that a book could not hold, and else give their market."""
     inputs, (low, high) = plan.resolved.inputs, bounds(plan.resolved.inputs)
     if len(outside := np.flatnonzero((values < low) | (values > high))):
@@ -106,7 +106,7 @@ def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) ->
 
 def revalued(
     plan: Plan, values: Float[np.ndarray, "scenario input"], progress: Progress | None = None
-) -> Iterator[tuple[Tally, Tally, Tally]]:
+) -> Iterator[tuple[BlockMeans, BlockMeans, BlockMeans]]:
     """For each scenario: today's metrics, the scenario's, and the estimated change, with a leading axis of batches."""
     sampling, budget = plan.sampling, plan.resolved.book.settings.simulation.memory_gb * 1e9
     width = int(np.clip(budget // (2 * sampling.memory), 1, min(_AT_ONCE, len(values))))
@@ -114,7 +114,7 @@ def revalued(
     for number, start in enumerate(starts):
         some = np.resize(values[start : start + width], (width, values.shape[1]))  # one shape, compiled once
         prepared = compiled(_prepare_all)(plan.values, some, plan.sizes, plan.layout)
-        results, batches = Workers(_block, *prepared, *shared).map(range(sampling.blocks)), []
+        results, batches = Kernel(_block, *prepared, *shared).map(range(sampling.blocks)), []
         for blocks in sampling.batches:
             batches.append(jax.tree.map(lambda *own: np.mean(own, axis=0), *islice(results, len(blocks))))
             if progress:
@@ -144,9 +144,9 @@ def _first_order(function: Callable[[Any], Any], at: Any, moves: Any) -> tuple[A
 def _block(today: Prepared, stressed: Prepared, tangents: Prepared, points: Array, seed: Array, block: Array) -> Any:
     base, rest = eqx.partition(today, eqx.is_inexact_array)
 
-    def metrics(moving: Prepared) -> Tally:
+    def metrics(moving: Prepared) -> BlockMeans:
         tally, _ = numbered_block(eqx.combine(moving, rest), points, seed, block)
-        return Tally(tally.units, tally.funding, {}, {})
+        return BlockMeans(tally.units, tally.funding, {}, {})
 
     level, estimate = _first_order(metrics, base, tangents)
     return level, jax.vmap(metrics)(stressed), estimate

@@ -14,7 +14,7 @@ from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.core.errors import BookError
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared
-from jaxva.engine.runner import Workers
+from jaxva.engine.runner import Kernel
 from jaxva.engine.simulation import Progress, numbered_block
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.moves import Moves
@@ -63,7 +63,7 @@ def smallest_move(
         )
         backward = Backward(plan, values)
         (gradient,) = backward.gradients([weights])
-        now = np.array(list(Workers(_total, *backward.shared, dict(weights)).map(range(plan.sampling.blocks))))
+        now = np.array(list(Kernel(_total, *backward.shared, dict(weights)).map(range(plan.sampling.blocks))))
         before = now if before is None else before
         slope, short = root.T @ (gradient.to_values()[0][places] * growth), loss - (now - before).mean()
         if not slope.any():

@@ -13,17 +13,17 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
-from jaxva.adjust.protocol import Moment, Reading
+from jaxva.adjust.protocol import Contribution, ExposureState
 from jaxva.adjust.sums import positive
 from jaxva.core.compiler import compiled
 from jaxva.engine.block import run_block
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Workers
+from jaxva.engine.runner import Kernel
 from jaxva.engine.simulation import Progress
 from jaxva.simulate.intensity import default_thresholds
 from jaxva.simulate.sobol import sobol_points, stream
-from jaxva.value.valuer import Scene
+from jaxva.value.valuer import PathBlock
 
 
 class Ranked(NamedTuple):
@@ -40,11 +40,11 @@ class _Tracer(eqx.Module):
 
     threshold: Float[Array, "set path"]
 
-    def bind(self, scene: Scene, bank: Bank) -> tuple[None, Callable[[None, Moment], Reading]]:
-        def read(_: None, moment: Moment) -> Reading:
+    def bind(self, scene: PathBlock, bank: Bank) -> tuple[None, Callable[[None, ExposureState], Contribution]]:
+        def read(_: None, moment: ExposureState) -> Contribution:
             assert moment.position is not None
             alive = self.threshold < moment.counterparty.alive
-            return Reading(moment, {}, {"traced": jnp.where(alive, moment.position, jnp.nan)})
+            return Contribution(moment, {}, {"traced": jnp.where(alive, moment.position, jnp.nan)})
 
         return None, read
 
@@ -57,7 +57,7 @@ def worst_paths(plan: Plan, count: int, progress: Progress | None = None) -> dic
     """
     sampling, found = plan.sampling, {}
     prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
-    workers = Workers(_block, prepared, sobol_points(sampling.size), np.uint32(sampling.seed))
+    workers = Kernel(_block, prepared, sobol_points(sampling.size), np.uint32(sampling.seed))
     for block, measures in enumerate(workers.map(range(sampling.blocks))):
         for name, own in jax.device_get(measures).items():
             paths = Ranked(block * sampling.size + np.arange(sampling.size), *own)

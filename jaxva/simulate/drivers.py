@@ -16,7 +16,7 @@ from jaxva.core.arrays import NONE
 from jaxva.core.errors import Faults, suggest
 from jaxva.core.tenors import resolve
 from jaxva.market.inputs import Inputs
-from jaxva.products.universe import Universe, modelled_pairs
+from jaxva.products.universe import RiskFactors, modelled_pairs
 from jaxva.simulate.correlations import Correlations, lay_out_correlations
 
 NAMES_WITH_OWN_DRIVER = 8
@@ -54,7 +54,7 @@ def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
     return np.array([zlib.crc32(name.encode()) for name in names], np.uint32)
 
 
-def lay_out_model(book: Book, universe: Universe, names: list[str], inputs: Inputs) -> ModelLayout:
+def lay_out_model(book: Book, universe: RiskFactors, names: list[str], inputs: Inputs) -> ModelLayout:
     models, prices = book.settings.models, _prices(universe)
     random = [name for name in names if name in models and models[name].volatility]
     _check_models(book, universe, prices, names)
@@ -84,19 +84,19 @@ def lay_out_model(book: Book, universe: Universe, names: list[str], inputs: Inpu
     )
 
 
-def _prices(universe: Universe) -> list[str]:
+def _prices(universe: RiskFactors) -> list[str]:
     pairs = {pair for currency in universe.currencies for pair, _ in universe.modelled[currency]}
     return [*sorted(pairs), *universe.underlyings]
 
 
-def moving_drivers(book: Book, universe: Universe) -> list[Driver]:
+def moving_drivers(book: Book, universe: RiskFactors) -> list[Driver]:
     """The rate factors, and then the lognormal prices."""
     models = book.settings.models
     factors = [(name, k) for name in universe.currencies for k in range(len(models[name].mean_reversion))]
     return [*factors, *((name, 0) for name in _prices(universe))]
 
 
-def model_targets(book: Book, universe: Universe) -> pd.DataFrame:
+def model_targets(book: Book, universe: RiskFactors) -> pd.DataFrame:
     return choose_targets(book, universe, [*universe.currencies, *_prices(universe)])
 
 
@@ -105,7 +105,9 @@ def factor_label(book: Book, name: str, factor: int) -> str:
     return str(factor + 1) if len(book.settings.models[name].mean_reversion) > 1 else ""
 
 
-def piece_ends(book: Book, universe: Universe, targets: pd.DataFrame, name: str, factor: int) -> Int[np.ndarray, " n"]:
+def piece_ends(
+    book: Book, universe: RiskFactors, targets: pd.DataFrame, name: str, factor: int
+) -> Int[np.ndarray, " n"]:
     """The days on which a driver's volatility changes. A bootstrap has one piece for each expiry."""
     model = book.settings.models[name]
     if model.method not in ("", MATRIX):
@@ -150,7 +152,7 @@ def _names(book: Book, names: list[str], random: list[str], drivers: list[str], 
     return NameLayout(*np.array([places.get(name, (NONE, NONE, NONE)) for name in names]).T)
 
 
-def _check_models(book: Book, universe: Universe, prices: list[str], names: list[str]) -> None:
+def _check_models(book: Book, universe: RiskFactors, prices: list[str], names: list[str]) -> None:
     faults, settings = Faults(), book.settings
     pairs, credit = modelled_pairs(book), set(names)
     on_a_route = {pair for route in universe.modelled.values() for pair, _ in route}

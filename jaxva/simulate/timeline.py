@@ -14,7 +14,7 @@ from jaxva.core.tenors import days_from, parse_tenor
 LONGEST_STEP = 92
 
 
-class Calls(NamedTuple):
+class MarginCallSchedule(NamedTuple):
     """A cohort's margin calls. Each grid date has equally many slots for the calls since the date before.
 
     Slots that are not `live` are padding. Counting the grid date itself as the last slot, the balance a margin
@@ -37,7 +37,7 @@ class Timeline(NamedTuple):
     grid: Int[np.ndarray, " date"]
     steps: Int[np.ndarray, " time"]
     ahead: Int[np.ndarray, " more"]
-    calls: tuple[Calls, ...]
+    calls: tuple[MarginCallSchedule, ...]
 
 
 def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: Int[np.ndarray, " day"]) -> Timeline:
@@ -73,11 +73,13 @@ def _call_days(grid: np.ndarray, today: np.datetime64, rows: pd.DataFrame) -> np
     return np.unique(days[np.searchsorted(days, seen, side="right") - 1])
 
 
-def _slots(grid: np.ndarray, called: np.ndarray, margin_period: int) -> Calls:
+def _slots(grid: np.ndarray, called: np.ndarray, margin_period: int) -> MarginCallSchedule:
     between = np.setdiff1d(called[called < grid[-1]], grid)
     counts = np.bincount(np.searchsorted(grid, between), minlength=len(grid))
     day = np.repeat(grid[:, None], counts.max() + 1, axis=1)
     day[runs(counts)] = between
     then = np.searchsorted(day.ravel(), grid - margin_period, side="right") - 1
     now = np.arange(1, len(grid) + 1) * day.shape[1] - 1
-    return Calls(day[:, :-1], day[:, :-1] < grid[:, None], np.isin(grid, called), now - then, grid - margin_period)
+    return MarginCallSchedule(
+        day[:, :-1], day[:, :-1] < grid[:, None], np.isin(grid, called), now - then, grid - margin_period
+    )

@@ -10,26 +10,26 @@ from jaxtyping import Array, Int
 _FEW = 128  # rows, below which those that have ended are not worth leaving out
 
 
-class Ladder(NamedTuple):
+class SizeBuckets(NamedTuple):
     """Of some items, only the first `sizes[rung]` can be alive on each date."""
 
     sizes: tuple[int, ...]
     rung: Int[np.ndarray, " date"]
 
 
-def lay_out_ladder(ends: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"]) -> Ladder:
+def lay_out_buckets(ends: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"]) -> SizeBuckets:
     """An item is alive before its day in `ends`, which never rise."""
-    return ladder_for(np.searchsorted(-ends, -days), len(ends), rows_each=1)
+    return buckets_for(np.searchsorted(-ends, -days), len(ends), rows_each=1)
 
 
-def ladder_for(alive: Int[np.ndarray, " date"], count: int, rows_each: int) -> Ladder:
+def buckets_for(alive: Int[np.ndarray, " date"], count: int, rows_each: int) -> SizeBuckets:
     """The first `alive` of `count` items are needed on each date."""
     eighths = (0, 1, 3, 5, 8) if count * rows_each > _FEW else (0, 8)
     sizes = tuple(sorted({-(-count * share // 8) for share in eighths}))
-    return Ladder(sizes, np.searchsorted(sizes, alive))
+    return SizeBuckets(sizes, np.searchsorted(sizes, alive))
 
 
-def climb(sizes: tuple[int, ...], rung: Int[Array, ""], first: Callable[[int], Array], nothing: Array) -> Array:
+def in_bucket(sizes: tuple[int, ...], rung: Int[Array, ""], first: Callable[[int], Array], nothing: Array) -> Array:
     """`first(sizes[rung])`. Each branch is checkpointed, or a gradient would store zeros for all the others."""
     branches = [jax.checkpoint(lambda size=size: first(size), prevent_cse=False) for size in sizes[1:]]  # pyright: ignore
     return jax.lax.switch(rung, [lambda: nothing, *branches])

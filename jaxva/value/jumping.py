@@ -11,9 +11,9 @@ from jaxtyping import Array, Float, Int, PyTree
 from jaxva.core.arrays import take
 from jaxva.simulate.model import Covariance, Model
 from jaxva.value.european.black import Black, black_value, variance_left
-from jaxva.value.portfolio import Panel
-from jaxva.value.priced import Holdings
-from jaxva.value.valuer import Bound, Part, Scene
+from jaxva.value.portfolio import PortfolioValuer
+from jaxva.value.priced import PricedPortfolio
+from jaxva.value.valuer import BoundValuer, PathBlock, Valuer
 
 ALWAYS = 2**30  # the fixing day of a row that is never converted
 
@@ -39,7 +39,7 @@ class JumpOptions(NamedTuple):
 class JumpingValuer(eqx.Module):
     """Values by agreement. An FX option takes Black's formula at the moved rate, with its volatility as it is."""
 
-    panel: Panel
+    panel: PortfolioValuer
     rows: JumpRows
     step: Int[Array, " date"]
     held: JumpOptions
@@ -47,7 +47,7 @@ class JumpingValuer(eqx.Module):
     position: Float[Array, " option"]
     variance_left: Float[Array, "date option"] | None
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         devaluation, rows, dynamics = scene.devaluation, self.rows, scene.dynamics
         assert devaluation is not None
         dated, value_of = self.panel.bind(scene)
@@ -74,14 +74,14 @@ class JumpingValuer(eqx.Module):
 
 
 def with_jumps(
-    panel: Panel,
+    panel: PortfolioValuer,
     step: Int[np.ndarray, " date"],
     rows: JumpRows,
     held: JumpOptions,
-    holdings: Holdings,
+    holdings: PricedPortfolio,
     model: Model,
     covariance: Covariance,
-) -> Part:
+) -> Valuer:
     """The panel itself where nothing in it jumps."""
     if not len(rows.agreement) and not len(held.agreement):
         return panel

@@ -13,13 +13,13 @@ from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Dynamics
 from jaxva.value.bermudan.continuation import ContinuationLayout, build_continuation, lay_out_continuation
-from jaxva.value.european.options import Batch, by_formula, lay_out_batch
+from jaxva.value.european.options import OptionBatch, by_formula, lay_out_batch
 from jaxva.value.european.splined import SplinedLayout, build_splined, lay_out_splined, worth_splining
 from jaxva.value.linear.compressed import CompressedLayout, build_compressed, lay_out_compressed
 from jaxva.value.linear.direct import DirectLayout, build_direct, lay_out_direct
-from jaxva.value.priced import Holdings, HoldingsLayout
+from jaxva.value.priced import PortfolioLayout, PricedPortfolio
 from jaxva.value.scripted.regression import build_regressed
-from jaxva.value.valuer import Bound, Part, Scene
+from jaxva.value.valuer import BoundValuer, PathBlock, Valuer
 
 
 class Rows(NamedTuple):
@@ -35,22 +35,22 @@ class Rows(NamedTuple):
         return Rows(len(chosen), number[self.flow], number[self.gate])
 
 
-class PanelLayout(NamedTuple):
+class ValuerLayout(NamedTuple):
     rows: int
     step: Int[np.ndarray, " date"]
     linear: CompressedLayout | DirectLayout
-    black: Batch | None
-    swaptions: Batch | None
+    black: OptionBatch | None
+    swaptions: OptionBatch | None
     splined: SplinedLayout | None
     bermudans: tuple[ContinuationLayout | None, ...]
     payoffs: tuple[Int[np.ndarray, ""] | None, ...]  # each one's row
 
 
-class Panel(eqx.Module):
+class PortfolioValuer(eqx.Module):
     rows: int
-    parts: tuple[Part, ...]
+    parts: tuple[Valuer, ...]
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         bound = [part.bind(scene) for part in self.parts]
 
         def value(given: Any) -> Float[Array, "row path"]:
@@ -60,15 +60,15 @@ class Panel(eqx.Module):
         return [given for given, _ in bound], value
 
 
-def lay_out_panel(
+def lay_out_valuer(
     portfolio: Portfolio,
-    holdings: HoldingsLayout,
+    holdings: PortfolioLayout,
     rows: Rows,
     days: np.ndarray,
     steps: np.ndarray,
     model: Model,
     direct: bool,
-) -> PanelLayout:
+) -> ValuerLayout:
     """`days` are among the `steps`, and never fall. `model` holds NumPy arrays."""
     flows, gates, kinds = portfolio.flows, portfolio.gates, holdings.europeans
     row = np.where(np.append(gates.physical, True)[flows.gate], rows.flow, NONE)
@@ -85,12 +85,12 @@ def lay_out_panel(
         splined = lay_out_splined(kind, many, rows.gate, days, steps, model)
     bermudans = tuple(lay_out_continuation(own, rows.gate, days) for own in holdings.bermudans)
     payoffs = tuple(None if (at := rows.gate[own.gate]) == NONE else np.array(at) for own in portfolio.payoffs)
-    return PanelLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined, bermudans, payoffs)
+    return ValuerLayout(rows.count, np.searchsorted(steps, days), linear, black, swaptions, splined, bermudans, payoffs)
 
 
-def build_panel(
-    layout: PanelLayout, holdings: Holdings, dynamics: Dynamics, covariance: Covariance, dtype: Any
-) -> Panel:
+def build_valuer(
+    layout: ValuerLayout, holdings: PricedPortfolio, dynamics: Dynamics, covariance: Covariance, dtype: Any
+) -> PortfolioValuer:
     """`dtype` is the precision of the work that is repeated for every option and date."""
     rows, step, model, (black, swaptions) = layout.rows, jnp.asarray(layout.step), dynamics.model, holdings.europeans
     parts: list[Any] = [
@@ -116,7 +116,7 @@ def build_panel(
         parts.append(build_direct(layout.linear, rows, step, holdings.worth, model, covariance))
     else:
         parts.append(build_compressed(layout.linear, rows, step, holdings.worth, dynamics, dtype))
-    return Panel(rows, tuple(part for part in parts if part is not None))
+    return PortfolioValuer(rows, tuple(part for part in parts if part is not None))
 
 
 def in_precision(tree: Any, dtype: Any) -> Any:

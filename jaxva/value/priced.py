@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE, pad
 from jaxva.market.curves import Curves
-from jaxva.products.flows import Flows, Gates
+from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Paths
@@ -23,22 +23,22 @@ from jaxva.value.european.options import (
     lay_out_europeans,
     worth_today,
 )
-from jaxva.value.scripted.observations import ObserverLayout, lay_out_observer
+from jaxva.value.scripted.observations import ObservationLayout, lay_out_observer
 from jaxva.value.scripted.regression import Fitted, fit_payoff
 
 
-class HoldingsLayout(NamedTuple):
-    flows: Flows
-    gates: Gates
+class PortfolioLayout(NamedTuple):
+    flows: Cashflows
+    gates: ExerciseDates
     europeans: EuropeanLayout
     bermudans: tuple[BermudanLayout, ...]
-    payoffs: tuple[ObserverLayout, ...]
+    payoffs: tuple[ObservationLayout, ...]
 
 
-class Holdings(NamedTuple):
+class PricedPortfolio(NamedTuple):
     """`worth` is each flow's value today to the bank, were it certain. `position` is the bank's in each gate's trade.
 
-    Each of `decisions` has `gate`, and takes paths to those gates' rows of `Scene.exercised`.
+    Each of `decisions` has `gate`, and takes paths to those gates' rows of `PathBlock.exercised`.
     """
 
     worth: Float[Array, " flow"]
@@ -50,18 +50,18 @@ class Holdings(NamedTuple):
     npv: Float[Array, " trade"]
 
 
-def lay_out_holdings(
+def lay_out_portfolio(
     portfolio: Portfolio, steps: Int[np.ndarray, " time"], model: Model, exact: bool
-) -> HoldingsLayout:
+) -> PortfolioLayout:
     flows, gates = portfolio.flows, portfolio.gates
     europeans = lay_out_europeans(flows, gates, steps, model, exact)
     payoffs = tuple(lay_out_observer(terms, steps, model) for terms in portfolio.payoffs)
-    return HoldingsLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model), payoffs)
+    return PortfolioLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model), payoffs)
 
 
-def build_holdings(
-    layout: HoldingsLayout, sizes: Float[Array, " trade"], curves: Curves, model: Model, covariance: Covariance
-) -> Holdings:
+def price_portfolio(
+    layout: PortfolioLayout, sizes: Float[Array, " trade"], curves: Curves, model: Model, covariance: Covariance
+) -> PricedPortfolio:
     """`sizes` multiply the trades."""
     flows, gates = layout.flows, layout.gates
     to_holder, position = curves.present_value(flows), sizes[gates.trade] * gates.sign
@@ -78,7 +78,7 @@ def build_holdings(
         *decisions(europeans, layout.europeans, model, covariance),
         *(stopping(own, model.factors) for own in bermudans),
     )
-    return Holdings(worth, position, europeans, bermudans, payoffs, rules, npv)
+    return PricedPortfolio(worth, position, europeans, bermudans, payoffs, rules, npv)
 
 
 def exercise_on(paths: Paths, rules: tuple[Any, ...], gates: int) -> Float[Array, "gate+1 path"]:

@@ -7,14 +7,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE
-from jaxva.products.flows import Gates
+from jaxva.products.flows import ExerciseDates
 from jaxva.simulate.devaluation import Devaluation
 from jaxva.simulate.paths import Dynamics, Paths
 
-Bound = tuple[Any, Callable[[Any], Float[Array, "row path"]]]
+BoundValuer = tuple[Any, Callable[[Any], Float[Array, "row path"]]]
 
 
-class Scene(NamedTuple):
+class PathBlock(NamedTuple):
     """One block of paths. `exercised` is, for each gate, whether its trade has been exercised by that gate's day.
 
     Its last row is zero, for the index NONE.
@@ -26,8 +26,8 @@ class Scene(NamedTuple):
     devaluation: Devaluation | None = None
 
 
-class Part(Protocol):
-    def bind(self, scene: Scene) -> Bound:
+class Valuer(Protocol):
+    def bind(self, scene: PathBlock) -> BoundValuer:
         """Arrays with a leading axis of dates, and the function that takes one date's slice of them to values.
 
         The engine scans over the dates, so that values are never held for all of them at once.
@@ -36,9 +36,9 @@ class Part(Protocol):
 
 
 def open_gates(
-    gates: Gates, gate: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"]
+    gates: ExerciseDates, gate: Int[np.ndarray, " item"], days: Int[np.ndarray, " date"]
 ) -> Int[np.ndarray, "date item"]:
-    """The row of `Scene.exercised` that says whether the flows behind each gate are held on each day."""
+    """The row of `PathBlock.exercised` that says whether the flows behind each gate are held on each day."""
     first = gates.first.astype(np.int64)
     latest = np.searchsorted(first * 2**20 + gates.day, first[gate] * 2**20 + days[:, None], side="right") - 1
     return np.where(latest >= first[gate], np.minimum(latest, gate), NONE).astype(np.int32)

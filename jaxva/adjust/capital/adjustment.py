@@ -17,21 +17,21 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
 from jaxva.adjust.capital.market_risk import MarketRisk, lay_out_market_risk, pooled
-from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, lay_out_sets, net_position, standing
+from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, lay_out_sets, net_position, sets_today
 from jaxva.adjust.capital.obligors import check_names
 from jaxva.adjust.capital.positions import Cells, Constants
 from jaxva.adjust.capital.sa_ccr import cell_add_ons, exposure_at_default, hedging_add_ons
-from jaxva.adjust.protocol import Moment, OverlayLayout, Reading, Shared
+from jaxva.adjust.protocol import Adjustment, Contribution, ExposureState, PricingContext
 from jaxva.adjust.sums import expect, trapezoid
 from jaxva.core.arrays import take
 from jaxva.core.numerics import years
 from jaxva.resolve.resolved import Resolved
-from jaxva.value.valuer import Scene
+from jaxva.value.valuer import PathBlock
 
 RISK_WEIGHTED = 12.5  # assets for each unit of a capital requirement, MAR50.1
 
 
-class Mixed(NamedTuple):
+class MixedHedgingSets(NamedTuple):
     """The hedging sets that hold several assets, whose add-ons are not linear in one price. `cell` picks theirs."""
 
     cell: Int[np.ndarray, " cell"]
@@ -39,7 +39,7 @@ class Mixed(NamedTuple):
     owner: Int[np.ndarray, " hedging"]
 
 
-class Dated(NamedTuple):
+class AddOns(NamedTuple):
     """Add-ons at today's prices, as margined and as if unmargined. `charge` is the capital per unit of exposure."""
 
     linear: Float[Array, "date 2 set asset"]
@@ -49,13 +49,13 @@ class Dated(NamedTuple):
     day: Int[Array, " date"]
 
 
-class Projection(eqx.Module):
+class CapitalProjection(eqx.Module):
     """`opening` is the balance held today, before the day's call."""
 
-    dated: Dated
+    dated: AddOns
     step: Int[Array, " date"]
     log_discount: Float[Array, "date asset"]
-    mixed: Mixed
+    mixed: MixedHedgingSets
     opening: Float[Array, "set 1"]
     haircut: Float[Array, "set 1"]
     cushion: Float[Array, "set 1"]
@@ -63,11 +63,11 @@ class Projection(eqx.Module):
     margined: bool
     market: MarketRisk | None
 
-    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
         growth = jnp.exp(scene.paths.spot[self.step] + self.log_discount[..., None])
         dated, measure = self.market.risk.bind(scene) if self.market else (None, None)
 
-        def read(given: Any, moment: Moment) -> Reading:
+        def read(given: Any, moment: ExposureState) -> Contribution:
             now, growth, own = given
             reading = self._read(now, growth, moment)
             more = self.market.read(measure(own), now.cost, moment) if self.market and measure else {}
@@ -75,10 +75,10 @@ class Projection(eqx.Module):
 
         return (self.dated, growth, dated), read
 
-    def finish(self, tally: Any, scene: Scene, bank: Bank) -> Any:
+    def finish(self, tally: Any, scene: PathBlock, bank: Bank) -> Any:
         return pooled(tally) if self.market else tally
 
-    def _add_on(self, now: Dated, growth: Float[Array, "asset path"], way: int) -> Float[Array, "set #path"]:
+    def _add_on(self, now: AddOns, growth: Float[Array, "asset path"], way: int) -> Float[Array, "set #path"]:
         """`growth` is each price over today's, which for the base currency alone is 1."""
         add_on, mixed = now.linear[way] if len(growth) == 1 else now.linear[way] @ growth, self.mixed
         if not len(mixed.owner):
@@ -86,7 +86,7 @@ class Projection(eqx.Module):
         cells = now.mixed[:, way, None] * growth[mixed.cells.asset]
         return add_on.at[mixed.owner].add(hedging_add_ons(cells, mixed.cells, len(mixed.owner)))
 
-    def _read(self, now: Dated, growth: Float[Array, "asset path"], moment: Moment) -> Reading:
+    def _read(self, now: AddOns, growth: Float[Array, "asset path"], moment: ExposureState) -> Contribution:
         balance, margin = jnp.where(now.day == 0, self.opening, moment.balance), moment.margin
         uncovered, floor = net_position(
             moment.value, balance, 0 if margin is None else margin, self.haircut, self.cushion
@@ -100,7 +100,7 @@ class Projection(eqx.Module):
         profiles = {"ead": mean, "capital": now.charge * mean}
         if margin is not None:
             profiles["margin_held"] = (moment.discount * margin).mean(axis=1)
-        return Reading(moment, {"kva": now.cost * now.charge * held}, profiles)
+        return Contribution(moment, {"kva": now.cost * now.charge * held}, profiles)
 
 
 class CapitalLayout(NamedTuple):
@@ -108,7 +108,7 @@ class CapitalLayout(NamedTuple):
 
     sets: SetsLayout
     asset: Int[np.ndarray, " hedging"]
-    mixed: Mixed
+    mixed: MixedHedgingSets
     grid: Int[np.ndarray, " date"]
     step: Int[np.ndarray, " date"]
     cost: Float[np.ndarray, ""]
@@ -118,9 +118,9 @@ class CapitalLayout(NamedTuple):
     market: MarketRisk | None
     memory: tuple[float, float]
 
-    def build(self, shared: Shared) -> Projection:
+    def build(self, shared: PricingContext) -> CapitalProjection:
         sets, hedging, curves = self.sets, self.sets.hedging, shared.today.curves
-        now = standing(sets, shared.today, shared.sizes, shared.holdings.npv)
+        now = sets_today(sets, shared.today, shared.sizes, shared.holdings.npv)
 
         def on(time: Array) -> tuple[Array, Array, Array]:
             cells = cell_add_ons(hedging, now.delta, time) * curves.spot[hedging.cells.asset][:, None]
@@ -133,8 +133,8 @@ class CapitalLayout(NamedTuple):
         times = years(self.grid)
         weights = jax.lax.map(jax.checkpoint(on, prevent_cse=False), times)  # pyright: ignore
         cost = trapezoid(jnp.diff(times, append=times[-1:])) * self.cost
-        return Projection(
-            dated=Dated(*weights, cost=cost, day=jnp.asarray(self.grid)),
+        return CapitalProjection(
+            dated=AddOns(*weights, cost=cost, day=jnp.asarray(self.grid)),
             step=jnp.asarray(self.step),
             log_discount=curves.by_asset.T[self.grid],
             mixed=self.mixed,
@@ -147,7 +147,7 @@ class CapitalLayout(NamedTuple):
         )
 
 
-def lay_out_capital(resolved: Resolved) -> OverlayLayout | None:
+def lay_out_capital(resolved: Resolved) -> Adjustment | None:
     capital, grid, assets = resolved.book.settings.capital, resolved.timeline.grid, len(resolved.universe.assets)
     if capital is None:
         return None
@@ -166,7 +166,7 @@ def lay_out_capital(resolved: Resolved) -> OverlayLayout | None:
     return CapitalLayout(
         sets=sets,
         asset=asset,
-        mixed=Mixed(chosen, renumbered, owner[several]),
+        mixed=MixedHedgingSets(chosen, renumbered, owner[several]),
         grid=grid,
         step=np.searchsorted(resolved.timeline.steps, grid),
         cost=np.array(capital.cost, float),

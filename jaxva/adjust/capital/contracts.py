@@ -13,7 +13,7 @@ from jaxva.core.tenors import DAYS_A_YEAR, Dates, as_dates
 from jaxva.products.lifetime import live_trades
 from jaxva.products.linear import direction
 from jaxva.products.portfolio import Portfolio
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 CAPS = ("cap", "floor")
 _SWAPS = ("swap", "zero_coupon_swap")
@@ -22,7 +22,7 @@ _FX = ("xccy_swap", "fx_forward", "ndf", "fx_option", "cashflow")
 _PRICES = ("forward", "option")
 
 
-def contracts_of(book: Book, universe: Universe, portfolio: Portfolio, spot: np.ndarray) -> pd.DataFrame:
+def contracts_of(book: Book, universe: RiskFactors, portfolio: Portfolio, spot: np.ndarray) -> pd.DataFrame:
     """The live trades, a row for each step of the notional, with the columns that `lay_out_hedging` wants of them."""
     faults, trades = Faults(), live_trades(book.trades[portfolio.last > 0], universe)
     faults.rows(
@@ -69,11 +69,11 @@ def _fixed_ndfs_as_payments(trades: pd.DataFrame, portfolio: Portfolio) -> pd.Da
     return pd.concat([trades.drop(ndfs.index), known]).sort_index()
 
 
-def _years(dates: Dates, universe: Universe) -> np.ndarray:
+def _years(dates: Dates, universe: RiskFactors) -> np.ndarray:
     return (dates - universe.today) / np.timedelta64(1, "D") / DAYS_A_YEAR
 
 
-def _times(trades: pd.DataFrame, universe: Universe, portfolio: Portfolio) -> dict[str, np.ndarray]:
+def _times(trades: pd.DataFrame, universe: RiskFactors, portfolio: Portfolio) -> dict[str, np.ndarray]:
     """S, E and M of CRE52.31, in years. A fee or premium that is paid last does not lengthen the trade."""
     start, end = (_years(as_dates(trades[column]), universe) for column in ("start", "end"))
     expiry = _years(trades.expiry.str[-10:].to_numpy(str).astype("datetime64[D]"), universe)
@@ -86,7 +86,7 @@ def _times(trades: pd.DataFrame, universe: Universe, portfolio: Portfolio) -> di
     return {"start": start, "end": np.fmax(np.where(np.isnan(end), expiry, end), start), "maturity": maturity}
 
 
-def _in_steps(table: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+def _in_steps(table: pd.DataFrame, universe: RiskFactors) -> pd.DataFrame:
     """Each notional, times its signed `unit`, holds from `since` to `until`.
 
     `size` weighs its maturity. A payment in the base currency has one, though it is no position.
@@ -104,7 +104,7 @@ def _in_steps(table: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     )
 
 
-def _fx(trades: pd.DataFrame, book: Book, universe: Universe, spot: np.ndarray) -> dict[str, object]:
+def _fx(trades: pd.DataFrame, book: Book, universe: RiskFactors, spot: np.ndarray) -> dict[str, object]:
     """The notional is the foreign leg's, or the larger of two today, CRE52.35. A lone payment is against the base."""
     first, second = trades.currency, trades.currency2.replace("", universe.currencies[0])
     assets = universe.asset(first), universe.asset(second)
@@ -123,7 +123,7 @@ def _fx(trades: pd.DataFrame, book: Book, universe: Universe, spot: np.ndarray) 
     }
 
 
-def _prices(trades: pd.DataFrame, book: Book, universe: Universe, spot: np.ndarray) -> dict[str, object]:
+def _prices(trades: pd.DataFrame, book: Book, universe: RiskFactors, spot: np.ndarray) -> dict[str, object]:
     kinds = [book.settings.capital.underlyings.get(name, Underlying()) for name in trades.underlying]
     return {
         "asset_class": [kind.asset_class for kind in kinds],

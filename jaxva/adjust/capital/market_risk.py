@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk
-from jaxva.adjust.protocol import Moment
+from jaxva.adjust.protocol import ExposureState
 from jaxva.adjust.sums import expect, positive
 from jaxva.book.margin import Margin
 from jaxva.book.settings import Settings
@@ -24,7 +24,7 @@ METRIC, PROFILE = "kva_market", "market_capital"
 
 
 class MarketRisk(NamedTuple):
-    """`risk` is the layout of the measure, and then the `Part` built from it, for the funding sets that `trade`."""
+    """`risk` is the layout of the measure, and then the `Valuer` built from it, for the funding sets that `trade`."""
 
     risk: Any
     trade: Int[np.ndarray, " group"]
@@ -32,7 +32,7 @@ class MarketRisk(NamedTuple):
     scale: Float[np.ndarray, ""]
 
     def read(
-        self, measure: Float[Array, "group path"], cost: Array, moment: Moment
+        self, measure: Float[Array, "group path"], cost: Array, moment: ExposureState
     ) -> dict[str, Float[Array, " funding"]]:
         capital, nothing = self.scale * moment.discount * positive(measure), jnp.zeros(self.funding_sets, measure.dtype)
         found = {METRIC: cost * expect(jnp.asarray(capital), moment.bank.alive), PROFILE: capital.mean(axis=1)}

@@ -19,12 +19,12 @@ from jaxva.adjust.sums import positive, total
 from jaxva.core.tenors import parse_tenor
 from jaxva.resolve.agreements import Grouping, TermsLayout, in_force
 from jaxva.resolve.resolved import Resolved
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 
 _BUSINESS_DAYS = 5 / 7  # in a calendar day
 
 
-class Contracts(NamedTuple):
+class SupervisoryContracts(NamedTuple):
     """One row for each trade, or each step of its notional. `Positions` describes the times."""
 
     trade: Int[np.ndarray, " contract"]
@@ -47,7 +47,7 @@ class SetsLayout(NamedTuple):
     hedging: Hedging
     trade: Int[np.ndarray, " position"]
     options: Options
-    contracts: Contracts
+    contracts: SupervisoryContracts
     agreement: Int[np.ndarray, " trade"]
     agreement_set: Grouping
     terms: tuple[TermsLayout, ...]
@@ -58,7 +58,7 @@ class SetsLayout(NamedTuple):
     shortest_maturity: float
 
 
-class Standing(NamedTuple):
+class SetToday(NamedTuple):
     """`delta` includes the trade's size. `cushion` is threshold + minimum transfer amount - independent amounts."""
 
     delta: Float[Array, " position"]
@@ -96,7 +96,7 @@ def lay_out_sets(resolved: Resolved) -> SetsLayout:
         hedging=lay_out_hedging(positions, rules["sa_ccr"]),
         trade=positions.trade.to_numpy(int),
         options=options,
-        contracts=Contracts(*(contracts[name].to_numpy() for name in Contracts._fields)),
+        contracts=SupervisoryContracts(*(contracts[name].to_numpy() for name in SupervisoryContracts._fields)),
         agreement=resolved.agreement,
         agreement_set=agreements.structure.agreement_set,
         terms=resolved.terms,
@@ -108,7 +108,9 @@ def lay_out_sets(resolved: Resolved) -> SetsLayout:
     )
 
 
-def standing(layout: SetsLayout, today: Today, sizes: Float[Array, " trade"], npv: Float[Array, " trade"]) -> Standing:
+def sets_today(
+    layout: SetsLayout, today: CalibratedMarket, sizes: Float[Array, " trade"], npv: Float[Array, " trade"]
+) -> SetToday:
     value = jax.ops.segment_sum(npv, layout.agreement, len(layout.margined))[:, None]
     start = len(value) - sum(len(own.last) for own in layout.terms)
     rows = [jnp.zeros((start, 4))]
@@ -124,7 +126,7 @@ def standing(layout: SetsLayout, today: Today, sizes: Float[Array, " trade"], np
     balance, haircut, slack, independent = jnp.concatenate(rows).T
     sets = layout.agreement_set
     margined = total(sets, jnp.asarray(layout.margined, float)) > 0
-    return Standing(
+    return SetToday(
         delta=sizes[layout.trade] * _deltas(layout, today),
         value=total(sets, value[:, 0]),
         balance=total(sets, balance),
@@ -133,7 +135,7 @@ def standing(layout: SetsLayout, today: Today, sizes: Float[Array, " trade"], np
     )
 
 
-def _deltas(layout: SetsLayout, today: Today) -> Float[Array, " position"]:
+def _deltas(layout: SetsLayout, today: CalibratedMarket) -> Float[Array, " position"]:
     own = layout.options
     payoff, annuity = (
         jax.ops.segment_sum(today.curves.present_value(flows), flows.trade, len(own.call))
@@ -151,7 +153,7 @@ def net_position(value: Any, balance: Any, margin: Any, haircut: Any, cushion: A
     return value - balance + haircut * jnp.abs(balance) - margin, positive(cushion - margin)
 
 
-def notionals(own: Contracts, sizes: Array, spot: Array, time: Any) -> Float[Array, " contract"]:
+def notionals(own: SupervisoryContracts, sizes: Array, spot: Array, time: Any) -> Float[Array, " contract"]:
     """Of the live contracts, at today's prices and averaged over what is left of their lives."""
     share = life_share(own.start, own.end, own.since, own.until, time)
     return jnp.abs(own.size * sizes[own.trade]) * spot[own.asset] * share * (own.maturity > time + 1e-6)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxva.book.capital import INDEX, Capital, Hedge, parse_sector, unknown_sector
+from jaxva.book.capital import INDEX, Capital, CreditHedge, parse_sector, unknown_sector
 from jaxva.book.load import Book
 from jaxva.book.ratings import GRADES, UNRATED
 from jaxva.core.errors import Faults, suggest
@@ -55,9 +55,9 @@ def _group(name: str, capital: Capital) -> str:
 
 
 def hedges_of(book: Book, counterparties: pd.DataFrame) -> pd.DataFrame:
-    """The columns of `Hedge`, graded as the counterparties are, with each one's `correlation` to what it hedges."""
+    """The columns of `CreditHedge`, graded as the counterparties are, with each one's `correlation` to what it hedges."""
     capital: Capital = book.settings.capital
-    table = pd.DataFrame(list(capital.hedges.values()), index=list(capital.hedges), columns=list(Hedge._fields))
+    table = pd.DataFrame(list(capital.hedges.values()), index=list(capital.hedges), columns=list(CreditHedge._fields))
     table = table.astype({"notional": float, "maturity": float, "spread": float})
     hedged = counterparties.reindex(table.counterparty).set_axis(table.index)
     inherited = {key: table[key].where(table[key] != "", hedged[key].fillna("")) for key in ("sector", "rating")}

@@ -24,7 +24,7 @@ from jaxva.greeks.gradient import Backward
 from jaxva.market.credit import time_spent
 from jaxva.market.curve_layout import Pillars
 from jaxva.resolve.resolved import Resolved
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.drivers import moving_drivers
 
 PARALLEL = "parallel"
@@ -80,7 +80,7 @@ def _reach(resolved: Resolved) -> Reach:
     )
 
 
-def _shifted(today: Today, shifts: Shifts, reach: Reach, grid: Array) -> Today:
+def _shifted(today: CalibratedMarket, shifts: Shifts, reach: Reach, grid: Array) -> CalibratedMarket:
     curves, fall = today.curves, shifts.rates @ reach.years
     scale = 1 + reach.drivers @ jnp.concatenate([shifts.rate_volatility, shifts.volatility])
     return eqx.tree_at(
@@ -102,13 +102,13 @@ def _shifted(today: Today, shifts: Shifts, reach: Reach, grid: Array) -> Today:
     )
 
 
-def _no_shifts(today: Today, reach: Reach) -> Shifts:
+def _no_shifts(today: CalibratedMarket, reach: Reach) -> Shifts:
     currencies, assets = reach.curves.shape[1], len(reach.spots)
     shapes = (currencies, len(RATE_TENORS)), currencies, assets, assets, (len(today.credit.hazard), len(SPREAD_TENORS))
     return Shifts(*map(jnp.zeros, shapes))
 
 
-def _of_cva(today: Today, sizes: Array, layout: Layout, reach: Reach, cotangent: Prepared) -> Shifts:
+def _of_cva(today: CalibratedMarket, sizes: Array, layout: Layout, reach: Reach, cotangent: Prepared) -> Shifts:
     def stages(shifts: Shifts) -> Prepared:
         moved = _shifted(today, shifts, reach, jnp.asarray(layout.market.grid))
         return eqx.filter(prepare(moved, sizes, layout), eqx.is_inexact_array)
@@ -116,7 +116,7 @@ def _of_cva(today: Today, sizes: Array, layout: Layout, reach: Reach, cotangent:
     return jax.vjp(stages, _no_shifts(today, reach))[1](cotangent)[0]
 
 
-def _of_trades(today: Today, sizes: Array, layout: Layout, reach: Reach) -> Shifts:
+def _of_trades(today: CalibratedMarket, sizes: Array, layout: Layout, reach: Reach) -> Shifts:
     def value(shifts: Shifts) -> Float[Array, ""]:
         return share(_shifted(today, shifts, reach, jnp.asarray(layout.market.grid)), sizes, layout).holdings.npv.sum()
 

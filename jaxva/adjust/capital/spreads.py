@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxva.core.compiler import compiled
 from jaxva.core.tenors import resolve
 from jaxva.market.credit import cds_legs, integrate_flat
-from jaxva.market.credit_layout import Contracts, cds_contracts, cds_maturity
+from jaxva.market.credit_layout import CdsContracts, cds_contracts, cds_maturity
 from jaxva.market.curve_layout import Pillars
 from jaxva.products.calendars import adjust
 from jaxva.resolve.resolved import Resolved
@@ -78,7 +78,13 @@ def spread_conversions(
 
 
 def _par_slopes(
-    intensity: Array, recovery: Array, which: Array, contracts: Contracts, knots: Pillars, piece: Array, *curve: Array
+    intensity: Array,
+    recovery: Array,
+    which: Array,
+    contracts: CdsContracts,
+    knots: Pillars,
+    piece: Array,
+    *curve: Array,
 ) -> tuple[tuple[Float[Array, "curve contract piece"], Float[Array, "curve contract rate"]], Array]:
     """The par spreads' derivatives to the intensity and to the base currency's rates, and the annuities."""
     log_discount, falls = curve

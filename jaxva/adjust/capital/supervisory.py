@@ -12,11 +12,11 @@ from jaxva.book.load import Book
 from jaxva.core.arrays import NONE, join, take
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.products.calendars import year_fraction
-from jaxva.products.flows import NO_FLOWS, Flows, make_flows
+from jaxva.products.flows import NO_FLOWS, Cashflows, make_flows
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import swap_legs
 from jaxva.products.portfolio import Portfolio
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 
 class Options(NamedTuple):
@@ -32,12 +32,12 @@ class Options(NamedTuple):
     expiry: Float[np.ndarray, " option"]
     volatility: Float[np.ndarray, " option"]
     on_rates: Bool[np.ndarray, " option"]
-    payoff: Flows
-    annuity: Flows
+    payoff: Cashflows
+    annuity: Cashflows
 
 
 def positions_of(
-    contracts: pd.DataFrame, book: Book, universe: Universe, portfolio: Portfolio
+    contracts: pd.DataFrame, book: Book, universe: RiskFactors, portfolio: Portfolio
 ) -> tuple[pd.DataFrame, Options]:
     """The contracts, with each cap or floor as its options on the coupons not yet known, CRE52.44."""
     gates, gated = portfolio.gates, take(portfolio.flows, portfolio.flows.gate != NONE)
@@ -76,7 +76,7 @@ def positions_of(
     )
 
 
-def _annuities(swaptions: pd.DataFrame, book: Book, universe: Universe) -> tuple[Flows, np.ndarray]:
+def _annuities(swaptions: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, np.ndarray]:
     """The fixed coupons at a rate of 1, and the day on which each starts."""
     if swaptions.empty:
         return NO_FLOWS, np.zeros(0, int)
@@ -85,7 +85,9 @@ def _annuities(swaptions: pd.DataFrame, book: Book, universe: Universe) -> tuple
     return made.flows, made.begins
 
 
-def _caplets(growing: Flows, contracts: pd.DataFrame, book: Book, owner: np.ndarray) -> tuple[pd.DataFrame, Flows]:
+def _caplets(
+    growing: Cashflows, contracts: pd.DataFrame, book: Book, owner: np.ndarray
+) -> tuple[pd.DataFrame, Cashflows]:
     """`growing` holds each coupon's principal, by its option's number. `owner` is each option's trade."""
     trade, today = owner[growing.trade], np.array([book.settings.today])
     index = book.trades["index"].iloc[trade]

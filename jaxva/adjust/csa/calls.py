@@ -9,19 +9,19 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.csa.near_misses import Detour, NearMisses, detour, follow, none_yet
-from jaxva.adjust.csa.terms import Call, Terms, build_terms, called_for, funding_position, settle
-from jaxva.adjust.protocol import Shared
-from jaxva.engine.plan import CohortLayout, Layout
+from jaxva.adjust.csa.terms import Call, CsaTerms, build_terms, called_for, funding_position, settle
+from jaxva.adjust.protocol import PricingContext
+from jaxva.engine.plan import CsaGroupLayout, Layout
 from jaxva.simulate.sobol import Stream
-from jaxva.simulate.timeline import Calls
+from jaxva.simulate.timeline import MarginCallSchedule
 from jaxva.value.jumping import JumpOptions, JumpRows, with_jumps
-from jaxva.value.portfolio import PanelLayout, build_panel
-from jaxva.value.valuer import Part, Scene
+from jaxva.value.portfolio import ValuerLayout, build_valuer
+from jaxva.value.valuer import PathBlock, Valuer
 
 _DIMENSION = 2**30  # where the random numbers of the detours start, beyond those of the paths
 
 
-class Covered(NamedTuple):
+class CollateralState(NamedTuple):
     """On a grid date: the balance C, the credit exposure V - C(t - margin period), and the funding position."""
 
     balance: Float[Array, "agreement path"]
@@ -43,22 +43,22 @@ class CallState(NamedTuple):
     misses: NearMisses | None
 
 
-class Cohort(eqx.Module):
-    """`CohortLayout` describes most fields."""
+class CsaGroup(eqx.Module):
+    """`CsaGroupLayout` describes most fields."""
 
     start: int
     stop: int
     memory: int
     lagged: bool
     sticky: bool
-    calls: Calls
-    terms: Terms
-    panel: Part | None
+    calls: MarginCallSchedule
+    terms: CsaTerms
+    panel: Valuer | None
     step: Int[Array, "date slot"]
     currency: Int[Array, " agreement"] | None
     discount: Float[Array, "date slot asset"]
 
-    def bind(self, scene: Scene, numbers: Stream | None) -> tuple[CallState, Any, Callable[..., Any]]:
+    def bind(self, scene: PathBlock, numbers: Stream | None) -> tuple[CallState, Any, Callable[..., Any]]:
         """The first state, the inputs by grid date, and the step from one grid date to the next, for a scan.
 
         The step gives the collateral, and then where and along what to take the slope for the near misses. Those are
@@ -110,10 +110,10 @@ class Cohort(eqx.Module):
                 lambda own: jnp.where(calls.since < terms.last, own[len(own) - 1 - calls.lag], 0), history
             )
 
-            def covered(moved: Any, moved_earlier: Any) -> Covered:
+            def covered(moved: Any, moved_earlier: Any) -> CollateralState:
                 now = Call(made.balance + moved * rate(-1), made.uncovered - moved * rate(-1))
                 exposure = value - (earlier.balance + moved_earlier) * rate(-1) if self.lagged else now.uncovered
-                return Covered(now.balance, exposure, funding_position(terms, now, stress[1]))
+                return CollateralState(now.balance, exposure, funding_position(terms, now, stress[1]))
 
             detours = None if held.detour is None else jax.jvp(covered, *zip(held.detour, earlier.detour, strict=True))
             return CallState(jax.tree.map(lambda own: own[-self.memory :], history), misses), covered(0, 0), detours
@@ -128,16 +128,18 @@ class Cohort(eqx.Module):
         return first, (self.calls, between, rates), step
 
 
-def valuer_of(panel: PanelLayout, rows: JumpRows, options: JumpOptions, shared: Shared, precision: str) -> Part:
+def valuer_of(
+    panel: ValuerLayout, rows: JumpRows, options: JumpOptions, shared: PricingContext, precision: str
+) -> Valuer:
     """Values by agreement on the panel's days."""
-    built = build_panel(panel, shared.holdings, shared.dynamics, shared.covariance, precision)
+    built = build_valuer(panel, shared.holdings, shared.dynamics, shared.covariance, precision)
     return with_jumps(built, panel.step, rows, options, shared.holdings, shared.today.model, shared.covariance)
 
 
-def build_cohort(layout: CohortLayout, shared: Shared, whole: Layout) -> Cohort:
+def build_cohort(layout: CsaGroupLayout, shared: PricingContext, whole: Layout) -> CsaGroup:
     today, grid = shared.today, whole.market.grid
     days = jnp.concatenate([layout.calls.day, grid[:, None]], axis=1)
-    return Cohort(
+    return CsaGroup(
         start=layout.start,
         stop=layout.stop,
         memory=layout.memory,

@@ -38,7 +38,7 @@ class Threshold(NamedTuple):
         return jnp.take_along_axis(jnp.concatenate([self.amount, self.steps], axis=1), passed, axis=1)
 
 
-class Terms(NamedTuple):
+class CsaTerms(NamedTuple):
     """A term that no agreement has is None. `opening` is today's balance where it is `stated`."""
 
     theirs: Threshold
@@ -59,7 +59,7 @@ class Call(NamedTuple):
     uncovered: Float[Array, "agreement path"]
 
 
-def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> Terms:
+def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> CsaTerms:
     def column(place: Any) -> Any:
         return None if place is None else pick(values, place)[:, None]
 
@@ -71,7 +71,7 @@ def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> Terms:
 
     sides = ((1, layout.independent_amount_counterparty), (-1, layout.independent_amount_bank))
     independent = [sign * column(place) for sign, place in sides if place is not None]
-    return Terms(
+    return CsaTerms(
         theirs=threshold(layout.threshold_counterparty, layout.trigger_counterparty),
         ours=threshold(layout.threshold_bank, layout.trigger_bank),
         opening=column(layout.collateral),
@@ -88,7 +88,7 @@ def downgraded(stress: Float[Array, "#agreement #path"], boundary: Array) -> Arr
     return ramp(stress - boundary, RATING_SMOOTHING)
 
 
-def called_for(terms: Terms, value: Float[Array, "agreement path"], day: Array, stress: tuple[Array, Array]) -> Call:
+def called_for(terms: CsaTerms, value: Float[Array, "agreement path"], day: Array, stress: tuple[Array, Array]) -> Call:
     """((V - threshold_counterparty)⁺ - (-V - threshold_bank)⁺ + independent amounts) / (1 - haircut).
 
     `stress` is the counterparties' and the bank's. Nothing is called for once the last flow is paid.
@@ -102,7 +102,7 @@ def called_for(terms: Terms, value: Float[Array, "agreement path"], day: Array, 
 
 
 def settle(
-    terms: Terms, wanted: Call, held: Float[Array, "agreement path"], day: Array, calls: Bool[Array, ""]
+    terms: CsaTerms, wanted: Call, held: Float[Array, "agreement path"], day: Array, calls: Bool[Array, ""]
 ) -> Call:
     """The balance moves to what is wanted if this is a day for `calls` and the transfer is large enough."""
     gap = wanted.balance - held
@@ -113,7 +113,7 @@ def settle(
     return Call(wanted.balance - unpaid, wanted.uncovered + unpaid)
 
 
-def funding_position(terms: Terms, call: Call, bank_stress: Array) -> Float[Array, "agreement path"]:
+def funding_position(terms: CsaTerms, call: Call, bank_stress: Array) -> Float[Array, "agreement path"]:
     """V - C, or V - min(C, 0) where the collateral received may not be used again."""
     if terms.ban is None:
         return call.uncovered

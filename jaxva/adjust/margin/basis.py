@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.adjust.margin.shocked import Bonds
+from jaxva.adjust.margin.shocked import ShockedBonds
 from jaxva.adjust.margin.shocks import Shocks
 from jaxva.core.arrays import NONE, take
 from jaxva.products.flows import BLACK
@@ -41,7 +41,7 @@ class BasisLayout(NamedTuple):
 class Variables(NamedTuple):
     """One group's. The splines cover `centre` ± `width`."""
 
-    pairs: Bonds
+    pairs: ShockedBonds
     centre: Float[Array, " variable"]
     width: Float[Array, " variable"]
 
@@ -53,7 +53,7 @@ class Variables(NamedTuple):
 
 def regress(
     bonds: Float[Array, "bond 2*point"],
-    pairs: Bonds,
+    pairs: ShockedBonds,
     state: Array,
     shocks: Shocks,
     values: Float[Array, "line 2*point"],
@@ -72,7 +72,7 @@ def regress(
 
 
 def losses(
-    bonds: Bonds,
+    bonds: ShockedBonds,
     variables: Variables,
     weights: Float[Array, "feature #path"],
     state: Float[Array, "state path"],

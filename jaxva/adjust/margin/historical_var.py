@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.margin.basis import BasisLayout, lay_out_basis, regress
-from jaxva.adjust.margin.measures import Regressed, Revalued, Sides, group_losses
+from jaxva.adjust.margin.measures import RegressedRisk, RevaluedRisk, Sides, group_losses
 from jaxva.adjust.margin.revalue import RevaluationLayout, build_revaluation, lay_out_revaluation
-from jaxva.adjust.margin.shocked import Market, plain, with_calm
+from jaxva.adjust.margin.shocked import ShockedMarket, plain, with_calm
 from jaxva.adjust.margin.shocked_bermudans import largest_move
 from jaxva.adjust.margin.shocks import Shocks, lay_out_shocks
-from jaxva.adjust.protocol import Shared
+from jaxva.adjust.protocol import PricingContext
 from jaxva.book.margin import Margin
 from jaxva.core.arrays import NONE
 from jaxva.core.errors import Faults
@@ -40,7 +40,7 @@ class Design(NamedTuple):
 
 
 class RiskLayout(NamedTuple):
-    """`design` is None for full revaluation. What `build` returns is a `Part` whose rows are the measures."""
+    """`design` is None for full revaluation. What `build` returns is a `Valuer` whose rows are the measures."""
 
     sides: Sides
     groups: int
@@ -62,13 +62,15 @@ class RiskLayout(NamedTuple):
         kept = dates * (design.members.size * design.basis.size + len(self.sides.group) * design.candidates)
         return fixed + 12.0 * kept, 8.0 * (each + lines)
 
-    def build(self, shared: Shared) -> Regressed | Revalued:
+    def build(self, shared: PricingContext) -> RegressedRisk | RevaluedRisk:
         model, dynamics, step = shared.today.model, shared.dynamics, jnp.asarray(self.step)
         shocks, matrix = jax.tree.map(jnp.asarray, self.shocks), shared.covariance.matrix[step]
-        market = Market(model, shared.today.curves.by_asset, shocks, dynamics.days[step], dynamics.variance[step])
+        market = ShockedMarket(
+            model, shared.today.curves.by_asset, shocks, dynamics.days[step], dynamics.variance[step]
+        )
         full = build_revaluation(self.revaluation, step, shared.holdings, shared.today.curves, model, shared.covariance)
         if (design := self.design) is None:
-            return Revalued(self.sides, self.groups, step, market, matrix, full)
+            return RevaluedRisk(self.sides, self.groups, step, market, matrix, full)
 
         # The Gaussian part of `Paths.state`, with the factors first so that they get the best Sobol dimensions.
         assets, lines = len(model.member), self.revaluation.lines
@@ -103,7 +105,7 @@ class RiskLayout(NamedTuple):
             return bonds, variables, coefficients, jax.lax.map(choose, self.sides[:2])
 
         dated = (jnp.arange(len(step)), market.day, market.variance, matrix, means, *design.basis[1:])
-        return Regressed(self.sides, shocks, lines, design.members, step, *jax.lax.map(jax.checkpoint(on), dated))  # pyright: ignore
+        return RegressedRisk(self.sides, shocks, lines, design.members, step, *jax.lax.map(jax.checkpoint(on), dated))  # pyright: ignore
 
 
 def shocks_for(resolved: Resolved, method: Margin, group: Int[np.ndarray, " trade"]) -> tuple[Shocks, tuple[str, ...]]:

@@ -9,10 +9,10 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.margin.basis import Variables, losses
 from jaxva.adjust.margin.revalue import Lines, Revaluation
-from jaxva.adjust.margin.shocked import Bonds, Market, with_calm
+from jaxva.adjust.margin.shocked import ShockedBonds, ShockedMarket, with_calm
 from jaxva.adjust.margin.shocks import Shocks
 from jaxva.regress.tail import tail
-from jaxva.value.valuer import Bound, Scene
+from jaxva.value.valuer import BoundValuer, PathBlock
 
 
 class Sides(NamedTuple):
@@ -23,7 +23,7 @@ class Sides(NamedTuple):
     weights: Float[np.ndarray, " rank"]
 
 
-class Regressed(NamedTuple):
+class RegressedRisk(NamedTuple):
     """The method `lsac`. Only the `candidates` among the shocks are tried on the paths."""
 
     sides: Sides
@@ -31,12 +31,12 @@ class Regressed(NamedTuple):
     lines: Lines
     members: Int[Array, "group member"]
     step: Int[Array, " date"]
-    bonds: Bonds
+    bonds: ShockedBonds
     variables: Variables
     coefficients: Float[Array, "date group member feature"]
     candidates: Int[Array, "date row candidate"]
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         def measure(given: Any) -> Float[Array, "row path"]:
             date, state, *fitted, candidates = given
             held = self.lines.held(date, scene.exercised)
@@ -53,23 +53,29 @@ class Regressed(NamedTuple):
 
 
 def group_losses(
-    bonds: Bonds, variables: Variables, coefficients: Array, members: Any, group: Array, held: Array, *points: Any
+    bonds: ShockedBonds,
+    variables: Variables,
+    coefficients: Array,
+    members: Any,
+    group: Array,
+    held: Array,
+    *points: Any,
 ) -> Float[Array, "shock path"]:
     own = jax.tree.map(lambda values: values[group], variables)
     return losses(bonds, own, coefficients[group].T @ held[jnp.asarray(members)[group]], *points)
 
 
-class Revalued(NamedTuple):
+class RevaluedRisk(NamedTuple):
     """The method `full`: every shock on every path, one path at a time, in double precision."""
 
     sides: Sides
     groups: int
     step: Int[Array, " date"]
-    market: Market
+    market: ShockedMarket
     matrix: Float[Array, "date gaussian gaussian"]
     revaluation: Revaluation
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         own = jax.tree.map(lambda leaf: leaf.astype(float) if _is_single(leaf) else leaf, self)
         lines, shocks = own.revaluation.layout.lines, own.market.shocks
         shocks = with_calm(shocks).only(slice(shocks.prices.shape[1] - 1, None))

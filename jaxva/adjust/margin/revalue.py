@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.adjust.margin.shocked import Claims, Market, claims_of, plain
+from jaxva.adjust.margin.shocked import Claims, ShockedMarket, claims_of, plain
 from jaxva.adjust.margin.shocked_bermudans import Early, EarlyLayout, lay_out_early, start_early
 from jaxva.adjust.margin.shocks import Shocks
 from jaxva.core.arrays import NONE, join, pad, take
 from jaxva.market.curves import Curves
-from jaxva.products.flows import BLACK, SWAPTION, Flows
+from jaxva.products.flows import BLACK, SWAPTION, Cashflows
 from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.value.bermudan.continuation import lay_out_continuation
@@ -24,7 +24,7 @@ from jaxva.value.bermudan.fit import BermudanLayout
 from jaxva.value.european.black import Black, black_value, lay_out_black, variance_left
 from jaxva.value.european.options import EuropeanLayout, Europeans, build_europeans
 from jaxva.value.european.swaptions import Swaptions, lay_out_swaptions, swaption_value
-from jaxva.value.priced import Holdings
+from jaxva.value.priced import PricedPortfolio
 from jaxva.value.valuer import open_gates
 
 _FEW = 64  # swaptions, up to which the regression's targets keep every flow of theirs
@@ -34,7 +34,7 @@ _CELLS = 2**22  # options' bonds times points, valued at a time
 class Lines(NamedTuple):
     """A line is what is held all together or not at all: first each group's own, and then those that exercise decides.
 
-    A path holds `base` + `sign` · (the row `gate` of `Scene.exercised`) of each.
+    A path holds `base` + `sign` · (the row `gate` of `PathBlock.exercised`) of each.
     """
 
     group: Int[np.ndarray, " line"]
@@ -54,7 +54,7 @@ class Parts(NamedTuple):
     entry: Int[np.ndarray, " part"]
 
 
-class Entries(NamedTuple):
+class ClaimHoldings(NamedTuple):
     """A line holds an entry's amount of a claim on the dates before `stop`."""
 
     line: Int[np.ndarray, " entry"]
@@ -65,9 +65,9 @@ class Entries(NamedTuple):
 class RevaluationLayout(NamedTuple):
     lines: Lines
     claims: Claims
-    entries: Entries
+    entries: ClaimHoldings
     parts: Parts
-    flows: Flows | None
+    flows: Cashflows | None
     europeans: EuropeanLayout
     gate_group: Int[np.ndarray, " gate"]
     bermudans: tuple[EarlyLayout, ...]
@@ -81,7 +81,7 @@ class Revaluation(NamedTuple):
     bermudans: tuple[Early, ...]
 
     def values(
-        self, date: Array, market: Market, matrix: Array, state: Float[Array, "state #point"], shocks: Shocks
+        self, date: Array, market: ShockedMarket, matrix: Array, state: Float[Array, "state #point"], shocks: Shocks
     ) -> Float[Array, "line point"]:
         """`matrix` is the covariance of the Gaussian state on the date."""
         layout, entries = self.layout, self.layout.entries
@@ -97,7 +97,7 @@ class Revaluation(NamedTuple):
         return values
 
 
-def _european(options: Black | Swaptions, market: Market, matrix: Array, state: Array, shocks: Shocks) -> Array:
+def _european(options: Black | Swaptions, market: ShockedMarket, matrix: Array, state: Array, shocks: Shocks) -> Array:
     """The usual formulas see a state only through its bonds, so they are given the shocked bonds and a state of 0."""
     given = (market.model, market.day, market.variance, jnp.zeros((len(state), 1), state.dtype))
     if isinstance(options, Black):
@@ -161,9 +161,9 @@ def lay_out_revaluation(
 
 def _merge(
     claims: Claims, flow: np.ndarray, line: np.ndarray, stop: np.ndarray, knots: np.ndarray | None
-) -> tuple[Claims, Entries, Parts]:
+) -> tuple[Claims, ClaimHoldings, Parts]:
     claims, claim = _distinct(claims)
-    entries, entry = _distinct(Entries(line, claim, stop))
+    entries, entry = _distinct(ClaimHoldings(line, claim, stop))
     parts = Parts(flow, np.ones(len(flow)), entry)
     if knots is not None and len(claims.asset) > len(knots):
         own = take(claims, entries.claim)
@@ -174,7 +174,7 @@ def _merge(
         claims, claim = _distinct(join(ends))
         parts = join([Parts(flow, 1 - share, entry), Parts(flow, share, entry + len(right))])
         entries = join([entries, entries])._replace(claim=claim)
-    spare = (Claims, Entries, Parts)  # a row of zeros, so that no table is empty
+    spare = (Claims, ClaimHoldings, Parts)  # a row of zeros, so that no table is empty
     return tuple(  # pyright: ignore[reportReturnType]
         pad(join([table, kind(*(np.zeros(1, column.dtype) for column in table))]))
         for table, kind in zip((claims, entries, parts), spare, strict=True)
@@ -195,7 +195,12 @@ def _distinct(table: Any) -> tuple[Any, Int[np.ndarray, " row"]]:
 
 
 def build_revaluation(
-    layout: RevaluationLayout, step: Array, holdings: Holdings, curves: Curves, model: Model, covariance: Covariance
+    layout: RevaluationLayout,
+    step: Array,
+    holdings: PricedPortfolio,
+    curves: Curves,
+    model: Model,
+    covariance: Covariance,
 ) -> Revaluation:
     parts, worth = layout.parts, curves.present_value(layout.flows) if layout.flows else holdings.worth
     return Revaluation(

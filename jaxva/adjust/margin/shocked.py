@@ -13,12 +13,12 @@ from jaxtyping import Array, Float, Int
 from jaxva.adjust.margin.shocks import Shocks
 from jaxva.core.arrays import NONE
 from jaxva.core.numerics import years
-from jaxva.products.flows import Flows
+from jaxva.products.flows import Cashflows
 from jaxva.simulate.model import Model
 
 
 class Claims(NamedTuple):
-    """What the value of a flow depends on, in the terms of `Flows`.
+    """What the value of a flow depends on, in the terms of `Cashflows`.
 
     It is a bond of `asset` to `maturity` up to the day `known`. After that it is one of `account` to `then`, which is
     the payment of a term coupon, and is in the past for a flow that rolls: what has accrued or fixed does not move.
@@ -31,7 +31,7 @@ class Claims(NamedTuple):
     then: Any
 
 
-def claims_of(flows: Flows) -> Claims:
+def claims_of(flows: Cashflows) -> Claims:
     fixes = flows.fixing != NONE
     known, then = np.where(fixes, flows.fixing, flows.maturity), np.where(fixes, flows.pay, flows.maturity)
     return Claims(flows.asset, flows.account, flows.maturity, known, then)
@@ -42,7 +42,7 @@ def plain(asset: Any, maturity: Any) -> Claims:
     return Claims(asset, asset, maturity, maturity, maturity)  # pyright: ignore[reportArgumentType]
 
 
-class Bonds(NamedTuple):
+class ShockedBonds(NamedTuple):
     """Some claims on one date. `level` gives the log of each one's value, per unit of its value today.
 
     `lever` gives what a shock to the zero rates of `asset` is multiplied by. The maturity is `share` of the way on from
@@ -70,7 +70,7 @@ class Bonds(NamedTuple):
         return self.level @ state + self.shift(state, shocks)
 
 
-class Market(NamedTuple):
+class ShockedMarket(NamedTuple):
     """One date. `discount` holds today's log discount factors, and `variance` the covariance of the factors."""
 
     model: Model
@@ -79,7 +79,7 @@ class Market(NamedTuple):
     day: Int[Array, ""]
     variance: Float[Array, "factor factor"]
 
-    def bonds(self, claims: Claims) -> Bonds:
+    def bonds(self, claims: Claims) -> ShockedBonds:
         """What has accrued since a day s is taken at its mean given the short rate x now, x (t² - s²) / 2t."""
         model, day, assets = self.model, self.day, len(self.model.member)
         ahead = years(claims.maturity - day)
@@ -98,7 +98,7 @@ class Market(NamedTuple):
 
         tenor = jnp.asarray(self.shocks.tenor)
         left = jnp.clip(jnp.searchsorted(tenor, time, side="right", method="compare_all") - 1, 0, len(tenor) - 2)
-        return Bonds(level, lever, asset, left, jnp.minimum((time - tenor[left]) / jnp.diff(tenor)[left], 1))
+        return ShockedBonds(level, lever, asset, left, jnp.minimum((time - tenor[left]) / jnp.diff(tenor)[left], 1))
 
 
 def with_calm(shocks: Shocks) -> Shocks:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.adjust.margin.shocked import Market, plain
+from jaxva.adjust.margin.shocked import ShockedMarket, plain
 from jaxva.adjust.margin.shocks import Shocks
 from jaxva.regress.basis import surface
 from jaxva.regress.samples import SPLINES, Samples, samples
@@ -55,7 +55,7 @@ class Early(NamedTuple):
     whiten: Float[Array, "date factor factor"]
     weights: Float[Array, "date option 1+stop basis"]
 
-    def value(self, date: Array, market: Market, state: Array, shocks: Shocks) -> Float[Array, "option point"]:
+    def value(self, date: Array, market: ShockedMarket, state: Array, shocks: Shocks) -> Float[Array, "option point"]:
         """To the bank, if not yet exercised."""
         rows, whiten = len(market.model.member) + self.factor, self.whiten[date]
         state = jnp.broadcast_to(state, (len(state), shocks.prices.shape[1]))

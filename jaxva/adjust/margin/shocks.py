@@ -8,9 +8,9 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from jaxva.book.history import tenor_of
-from jaxva.book.margin import Margin, Source
+from jaxva.book.margin import HistorySource, Margin
 from jaxva.core.errors import BookError, Faults
-from jaxva.products.universe import Universe, routes
+from jaxva.products.universe import RiskFactors, routes
 
 _SPORADIC = 0.05  # a tenor that is missing on no more than this share of dates takes those dates with it
 _PERCENT = 0.5  # a rate above this is in per cent
@@ -29,7 +29,7 @@ class Shocks(NamedTuple):
         return self._replace(rates=self.rates[..., chosen], prices=self.prices[..., chosen])
 
 
-def lay_out_shocks(margin: Margin, universe: Universe, assets: Iterable[int]) -> tuple[Shocks, tuple[str, ...]]:
+def lay_out_shocks(margin: Margin, universe: RiskFactors, assets: Iterable[int]) -> tuple[Shocks, tuple[str, ...]]:
     """The shocks to `assets`, on the dates that all their histories share, and notes on how those were read."""
     held = {universe.assets[asset] for asset in assets}
     currencies = sorted({universe.underlyings.get(name, name) for name in held})
@@ -73,7 +73,7 @@ def _no_history(name: str, remedy: str) -> BookError:
     return BookError(f"book.toml: [initial_margin.history] has nothing for {name}, which the trades need. {remedy}")
 
 
-def _rates(currency: str, margin: Margin, universe: Universe, notes: list[str]) -> pd.DataFrame:
+def _rates(currency: str, margin: Margin, universe: RiskFactors, notes: list[str]) -> pd.DataFrame:
     """As decimals, with a column for each tenor in years."""
     if currency not in margin.histories:
         raise _no_history(currency, f'Add {currency} = "FILE", a history of its rates.')
@@ -112,7 +112,7 @@ def _rates(currency: str, margin: Margin, universe: Universe, notes: list[str]) 
     return kept.rename(columns=tenors) / (100 if percent else 1)
 
 
-def _price(name: str, margin: Margin, universe: Universe) -> pd.Series:
+def _price(name: str, margin: Margin, universe: RiskFactors) -> pd.Series:
     """A currency's in the base currency, by way of any pairs, and an underlying's in its own."""
     if name in universe.underlyings:
         if name not in margin.histories:
@@ -138,7 +138,7 @@ def _price(name: str, margin: Margin, universe: Universe) -> pd.Series:
     return pd.concat(factors, axis=1, join="inner").prod(axis=1)
 
 
-def _pairs(margin: Margin, universe: Universe) -> dict[str, Any]:
+def _pairs(margin: Margin, universe: RiskFactors) -> dict[str, Any]:
     """The history and column of each pair. A column headed by one currency is its units per euro, as the ECB has it."""
     pairs = {}
     for key, source in margin.histories.items():
@@ -183,7 +183,7 @@ def _stretches(dates: pd.DatetimeIndex, margin: Margin, notes: list[str]) -> tup
     return dates[first], dates[first + rows]
 
 
-def _need_positive(table: pd.DataFrame, currency: str, source: Source) -> None:
+def _need_positive(table: pd.DataFrame, currency: str, source: HistorySource) -> None:
     row, column = np.nonzero(table.to_numpy() <= 0)
     if len(row):
         header = next(name for name in source.history.levels if tenor_of(name) == table.columns[column[0]])

@@ -12,19 +12,19 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank, build_spreads
-from jaxva.adjust.protocol import Moment, OverlayLayout, Reading, Shared
+from jaxva.adjust.protocol import Adjustment, Contribution, ExposureState, PricingContext
 from jaxva.adjust.sums import positive, steps_of, total
 from jaxva.adjust.views.financing import FinancingLayout, funding_curves, lay_out_financing
-from jaxva.adjust.views.perspectives import Amounts, Funding, Party, view_metrics
+from jaxva.adjust.views.perspectives import DiscountedAmounts, Funding, Party, view_metrics
 from jaxva.adjust.views.recursive import recursive_fva
 from jaxva.adjust.views.unnetted import Unnetted, UnnettedLayout, lay_out_unnetted
 from jaxva.core.arrays import join, take
-from jaxva.products.flows import Flows
+from jaxva.products.flows import Cashflows
 from jaxva.products.lifetime import payments
 from jaxva.products.linear import cashflow
 from jaxva.resolve.agreements import Grouping, grouping
 from jaxva.resolve.resolved import Resolved
-from jaxva.value.valuer import Scene
+from jaxva.value.valuer import PathBlock
 
 _KEPT = "funding_position_by_path"  # goes from `read` to `finish`, and no further
 
@@ -53,10 +53,10 @@ class Views(NamedTuple):
     unnetted: Unnetted | None
     recursion: Recursion | None
 
-    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
         trades, read_trades = self.unnetted.bind(scene, bank) if self.unnetted else (None, None)
 
-        def read(given: Any, moment: Moment) -> Reading:
+        def read(given: Any, moment: ExposureState) -> Contribution:
             upfront, weights, trades = given
             amounts = _amounts(moment, upfront)
             lines = {
@@ -67,7 +67,7 @@ class Views(NamedTuple):
             profiles = {f"funding_{name}": own.mean(axis=1) for name, own in lines.items() if own is not None}
             profiles |= {"funding_upfront": upfront[:, 0]} | ({_KEPT: moment.position} if self.recursion else {})
             if self.weights is None:
-                return Reading(moment, {}, profiles)
+                return Contribution(moment, {}, profiles)
             (funding, hazard), theirs, ours = weights, moment.counterparty, moment.bank
             metrics = view_metrics(
                 amounts,
@@ -76,12 +76,12 @@ class Views(NamedTuple):
                 funding,
                 -self.weights.own_loss * ours.alive * jnp.expm1(-hazard * ours.multiple),
             )
-            gross = read_trades(trades, moment) if read_trades else Reading(moment, {}, {})
-            return Reading(moment, metrics | gross.metrics, profiles | gross.profiles)
+            gross = read_trades(trades, moment) if read_trades else Contribution(moment, {}, {})
+            return Contribution(moment, metrics | gross.metrics, profiles | gross.profiles)
 
         return (self.upfront, self.weights and (self.weights.funding, self.weights.hazard), trades), read
 
-    def finish(self, tally: Any, scene: Scene, bank: Bank) -> Any:
+    def finish(self, tally: Any, scene: PathBlock, bank: Bank) -> Any:
         if self.recursion is None:
             return tally
         (step, borrowing, lending, home), profiles = self.recursion, dict(tally.profiles)
@@ -90,9 +90,9 @@ class Views(NamedTuple):
         return tally._replace(units=tally.units | {"recursive_fva": total(home, fva)[None]}, profiles=profiles)
 
 
-def _amounts(moment: Any, upfront: Float[Array, "set 1"]) -> Amounts:
+def _amounts(moment: Any, upfront: Float[Array, "set 1"]) -> DiscountedAmounts:
     """The cash account is CF(0) / D - F, by eq. 23 of Alavian (2011) with the collateral put back."""
-    return Amounts(
+    return DiscountedAmounts(
         owed=moment.discount * moment.at_risk,
         owing=moment.discount * positive(-moment.exposure),
         position=moment.discount * moment.position,
@@ -108,7 +108,7 @@ class ViewsLayout(NamedTuple):
     """
 
     financing: FinancingLayout
-    upfront: Flows
+    upfront: Cashflows
     upfront_set: Grouping
     last: Int[np.ndarray, " set"]
     step: Int[np.ndarray, " date"]
@@ -122,7 +122,7 @@ class ViewsLayout(NamedTuple):
         fixed, per_path = self.unnetted.memory if self.unnetted else (0, 0)
         return fixed, per_path + 8 * self.recursive * len(self.step) * len(self.home.group)
 
-    def build(self, shared: Shared) -> Views:
+    def build(self, shared: PricingContext) -> Views:
         today, financing, flows = shared.today, self.financing, self.upfront
         credit, spreads = today.credit, build_spreads(today.credit, shared.repriced)
         loss = 1 - credit.recovery
@@ -139,7 +139,7 @@ class ViewsLayout(NamedTuple):
         )
 
 
-def paid_today(resolved: Resolved) -> Flows:
+def paid_today(resolved: Resolved) -> Cashflows:
     """Alavian's cash flows at inception: the `cashflow` trades, fees and premiums that are dated today."""
     book, universe = resolved.book, resolved.universe
     flows = join(
@@ -148,7 +148,7 @@ def paid_today(resolved: Resolved) -> Flows:
     return take(flows, flows.pay == 0)
 
 
-def lay_out_views(resolved: Resolved) -> OverlayLayout | None:
+def lay_out_views(resolved: Resolved) -> Adjustment | None:
     settings, structure, upfront = resolved.book.settings.views, resolved.agreements.structure, paid_today(resolved)
     if settings is None and resolved.interest is None and not len(upfront.trade) and structure.unit_set.same:
         return None

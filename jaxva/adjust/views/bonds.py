@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from jaxva.book.bonds import RATES
 from jaxva.core.tenors import as_dates
-from jaxva.products.universe import Universe
+from jaxva.products.universe import RiskFactors
 
 
 class Issued(NamedTuple):
@@ -18,11 +18,11 @@ class Issued(NamedTuple):
     rate: Float[np.ndarray, " day"]
 
 
-def lives(bonds: pd.DataFrame, universe: Universe) -> Int[np.ndarray, "2 bond"]:
+def lives(bonds: pd.DataFrame, universe: RiskFactors) -> Int[np.ndarray, "2 bond"]:
     return np.stack([universe.days(as_dates(bonds[column])) for column in ("start", "end")])
 
 
-def averages(bonds: pd.DataFrame, universe: Universe, days: Int[np.ndarray, " day"]) -> pd.DataFrame:
+def averages(bonds: pd.DataFrame, universe: RiskFactors, days: Int[np.ndarray, " day"]) -> pd.DataFrame:
     """The notional `outstanding` just after each day, and the rates weighted by it, eq. 9 and 11."""
     start, end = lives(bonds, universe)
     notional = ((start <= days[:, None]) & (days[:, None] < end)) * bonds.notional.to_numpy()
@@ -31,6 +31,6 @@ def averages(bonds: pd.DataFrame, universe: Universe, days: Int[np.ndarray, " da
     return pd.DataFrame(means, columns=list(RATES)).assign(outstanding=outstanding)
 
 
-def lay_out_bonds(bonds: pd.DataFrame, universe: Universe, horizon: int) -> Issued:
+def lay_out_bonds(bonds: pd.DataFrame, universe: RiskFactors, horizon: int) -> Issued:
     daily = averages(bonds, universe, np.arange(horizon))
     return Issued((daily.outstanding > 0).to_numpy(float), daily.rate.to_numpy())

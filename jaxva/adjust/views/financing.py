@@ -12,11 +12,11 @@ from jaxva.adjust.bank import build_spreads, discounting
 from jaxva.adjust.sums import before, steps_of, trapezoid
 from jaxva.adjust.views.bonds import Issued, lay_out_bonds
 from jaxva.adjust.views.invariance import Averages, Rates, at_invariance_rate
-from jaxva.adjust.views.perspectives import Amounts, Funding, Party, view_metrics
+from jaxva.adjust.views.perspectives import DiscountedAmounts, Funding, Party, view_metrics
 from jaxva.book.bonds import read_bonds
 from jaxva.core.numerics import years
 from jaxva.resolve.resolved import Resolved
-from jaxva.resolve.today import Today
+from jaxva.resolve.today import CalibratedMarket
 
 Profiles = Mapping[str, Float[Array, "date set"]]
 
@@ -43,7 +43,7 @@ def lay_out_financing(resolved: Resolved) -> FinancingLayout:
     )
 
 
-def funding_spreads(today: Today, layout: FinancingLayout) -> dict[str, Float[Array, "date funding"]]:
+def funding_spreads(today: CalibratedMarket, layout: FinancingLayout) -> dict[str, Float[Array, "date funding"]]:
     """Elices's two funding rates less the discount rate, integrated over the step after each date.
 
     While bonds are outstanding, management pays their average yield, eq. 11, and accounting pays that less the
@@ -67,7 +67,7 @@ def funding_spreads(today: Today, layout: FinancingLayout) -> dict[str, Float[Ar
     return {"accounting": accounting, "management": management}
 
 
-def funding_curves(today: Today, layout: FinancingLayout) -> dict[str, Funding]:
+def funding_curves(today: CalibratedMarket, layout: FinancingLayout) -> dict[str, Funding]:
     """With a leading axis of dates."""
 
     def curve(spread: Float[Array, "date funding 1"]) -> Funding:
@@ -77,14 +77,16 @@ def funding_curves(today: Today, layout: FinancingLayout) -> dict[str, Funding]:
     return jax.tree.map(lambda values: values[:, layout.funding], curves)
 
 
-def expected_views(profiles: Profiles, today: Today, layout: FinancingLayout) -> dict[str, Float[Array, " set"]]:
+def expected_views(
+    profiles: Profiles, today: CalibratedMarket, layout: FinancingLayout
+) -> dict[str, Float[Array, " set"]]:
     """The views from expected profiles alone, which is exact where credit is not random."""
     credit = today.credit
     alive = jnp.exp(-credit.hazard)
     lost = -(1 - credit.recovery)[None] * steps_of(alive)
     everyone = (alive.T[..., None], trapezoid(lost)[..., None])
     counterparty, bank = (Party(*(values[:, names] for values in everyone)) for names in (layout.name, slice(1)))
-    amounts = Amounts(
+    amounts = DiscountedAmounts(
         owed=profiles["epe"],
         owing=profiles["ene"],
         position=profiles["funding_need"] - profiles["funding_surplus"],
@@ -97,7 +99,7 @@ def expected_views(profiles: Profiles, today: Today, layout: FinancingLayout) ->
 
 
 def expected_invariance(
-    profiles: Profiles, today: Today, layout: FinancingLayout, spread: Float[Array, ""]
+    profiles: Profiles, today: CalibratedMarket, layout: FinancingLayout, spread: Float[Array, ""]
 ) -> dict[str, Float[Array, " set"]]:
     """The bilateral perspective, with the invariance rate `spread` over the discount rate."""
     length, hazard = steps_of(years(layout.grid)[None]), steps_of(today.credit.hazard)[:-1]

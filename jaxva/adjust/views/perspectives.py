@@ -24,7 +24,7 @@ PERSPECTIVES = {
 }
 
 
-class Amounts(NamedTuple):
+class DiscountedAmounts(NamedTuple):
     """Discounted: U⁺, U⁻, the funding position F, and the cash account's shortfall.
 
     `interest` is the date's share of what the collateral earns over the discount rate.
@@ -52,7 +52,7 @@ class Funding(NamedTuple):
 
 
 def elices_adjustments(
-    choice: Perspective, amounts: Amounts, counterparty: Party, bank: Party, funding: Funding
+    choice: Perspective, amounts: DiscountedAmounts, counterparty: Party, bank: Party, funding: Funding
 ) -> dict[str, Float[Array, " set"]]:
     """Eq. 25-27, with D·S discounting at the funding rate, and dva a positive benefit:
 
@@ -85,7 +85,7 @@ def cash_account_cost(
 
 
 def view_metrics(
-    amounts: Amounts, counterparty: Party, bank: Party, funding: dict[str, Funding], loss_ahead: Array
+    amounts: DiscountedAmounts, counterparty: Party, bank: Party, funding: dict[str, Funding], loss_ahead: Array
 ) -> dict[str, Float[Array, " set"]]:
     return {"cash_account_cost": cash_account_cost(amounts.shortfall, counterparty, loss_ahead)} | {
         f"{name}_{term}": share

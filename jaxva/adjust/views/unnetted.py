@@ -9,29 +9,29 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
-from jaxva.adjust.protocol import Moment, Reading, Shared
+from jaxva.adjust.protocol import Contribution, ExposureState, PricingContext
 from jaxva.adjust.sums import expect, positive, total
 from jaxva.core.errors import BookError
 from jaxva.engine.sampling import panel_cells
 from jaxva.resolve.agreements import Grouping, grouping
 from jaxva.resolve.resolved import Resolved
-from jaxva.value.portfolio import Panel, PanelLayout, Rows, build_panel, lay_out_panel
-from jaxva.value.priced import lay_out_holdings
-from jaxva.value.valuer import Scene
+from jaxva.value.portfolio import PortfolioValuer, Rows, ValuerLayout, build_valuer, lay_out_valuer
+from jaxva.value.priced import lay_out_portfolio
+from jaxva.value.valuer import PathBlock
 
 
 class Unnetted(NamedTuple):
     """`panel` has a row for each trade."""
 
-    panel: Panel
+    panel: PortfolioValuer
     trade_set: Grouping
     loss_given_default: Float[Array, " set"]
     quantile: float
 
-    def bind(self, scene: Scene, bank: Bank) -> tuple[Any, Callable[[Any, Moment], Reading]]:
+    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
         dated, value_of = self.panel.bind(scene)
 
-        def read(given: Any, moment: Moment) -> Reading:
+        def read(given: Any, moment: ExposureState) -> Contribution:
             gross, metrics, profiles = total(self.trade_set, positive(value_of(given))), {}, {}
             for name, exposure in (("without_netting", gross), ("with_netting", positive(moment.value))):
                 loss = expect(moment.discount * exposure, moment.counterparty.weight)
@@ -39,13 +39,13 @@ class Unnetted(NamedTuple):
             paths = gross.shape[1]
             place = min((self.quantile * paths - 0.5) / (paths - 1), 1)  # as `Quantiles` has it
             peak = jnp.quantile(jax.lax.stop_gradient(gross), place, axis=1).astype(gross.dtype)
-            return Reading(moment, metrics, profiles | {"funding_pfe_without_netting": peak})
+            return Contribution(moment, metrics, profiles | {"funding_pfe_without_netting": peak})
 
         return dated, read
 
 
 class UnnettedLayout(NamedTuple):
-    panel: PanelLayout
+    panel: ValuerLayout
     trade_set: Grouping
     name: Int[np.ndarray, " set"]
     quantile: float
@@ -55,8 +55,8 @@ class UnnettedLayout(NamedTuple):
         weights, features = panel_cells(self.panel)
         return 16 * weights, 8 * (2 * features + 3 * self.panel.rows)
 
-    def build(self, shared: Shared) -> Unnetted:
-        panel = build_panel(self.panel, shared.holdings, shared.dynamics, shared.covariance, jnp.float64)
+    def build(self, shared: PricingContext) -> Unnetted:
+        panel = build_valuer(self.panel, shared.holdings, shared.dynamics, shared.covariance, jnp.float64)
         return Unnetted(panel, self.trade_set, 1 - shared.today.credit.recovery[self.name], self.quantile)
 
 
@@ -69,9 +69,9 @@ def lay_out_unnetted(resolved: Resolved) -> UnnettedLayout:
         simulation.method == "direct",
         Rows(len(portfolio.last), portfolio.flows.trade, portfolio.gates.trade),
     )
-    holdings = lay_out_holdings(portfolio, timeline.steps, model, direct)
+    holdings = lay_out_portfolio(portfolio, timeline.steps, model, direct)
     return UnnettedLayout(
-        panel=lay_out_panel(portfolio, holdings, rows, timeline.grid, timeline.steps, model, direct),
+        panel=lay_out_valuer(portfolio, holdings, rows, timeline.grid, timeline.steps, model, direct),
         trade_set=grouping(resolved.trade_set, structure.agreement_set.count),
         name=structure.set_name,
         quantile=simulation.pfe_quantile,

@@ -17,13 +17,13 @@ from jaxva.simulate.model import Covariance
 from jaxva.simulate.paths import Between, Paths
 from jaxva.value.bermudan.factors import Day, frame, transform
 from jaxva.value.bermudan.fit import BermudanLayout, Bermudans, own_variance, value_before
-from jaxva.value.valuer import Bound, Scene
+from jaxva.value.valuer import BoundValuer, PathBlock
 
 _AT_ONCE = 64  # regressions, which bounds the memory
 
 
 class Stopping(eqx.Module):
-    """Fills some Bermudans' rows of `Scene.exercised`. `whiten` takes all the factors to a currency's states."""
+    """Fills some Bermudans' rows of `PathBlock.exercised`. `whiten` takes all the factors to a currency's states."""
 
     gate: Int[Array, " gate"]
     place: Int[Array, " gate"]
@@ -82,7 +82,7 @@ class Continuation(eqx.Module):
     weights: Float[Array, "date option basis"]
     position: Float[Array, " option"]
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         def value(given: Any) -> Float[Array, "row path"]:
             passed, whiten, weights, factors, spot = given
             waiting = weights @ (jnp.exp(spot)[None] * surface(transform(whiten, factors), SPLINES))

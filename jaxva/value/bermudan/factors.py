@@ -13,7 +13,7 @@ _LEADING = 5.0  # years of the bond whose log is the first standardised state
 _FLOOR = 1e-16  # the least variance of a factor
 
 
-class Frame(NamedTuple):
+class Whitening(NamedTuple):
     """factors = root @ z and z = whiten @ factors, for independent unit normals z."""
 
     root: Float[Array, "... factor factor"]
@@ -52,16 +52,16 @@ def transform(
     return sum(rest, first)
 
 
-def frame(reversion: Float[Array, " factor"], variance: Float[Array, "factor factor"]) -> Frame:
+def frame(reversion: Float[Array, " factor"], variance: Float[Array, "factor factor"]) -> Whitening:
     """The first state is the level of rates, on which an option mostly depends, and the others are what is left."""
     unit = jnp.eye(len(reversion))
     variance += (_FLOOR + 1e-10 * jnp.trace(variance)) * unit
     if len(reversion) == 1:
-        return Frame(jnp.sqrt(variance), jax.lax.rsqrt(variance))
+        return Whitening(jnp.sqrt(variance), jax.lax.rsqrt(variance))
     turn = unit.at[0].set(decay_ratio(reversion * _LEADING))
     lower = jnp.linalg.cholesky(turn @ variance @ turn.T)
     whiten = jax.scipy.linalg.solve_triangular(lower, turn, lower=True)
-    return Frame(variance @ whiten.T, whiten)
+    return Whitening(variance @ whiten.T, whiten)
 
 
 def step_between(reversion: Float[Array, " factor"], start: Any, end: Any) -> Step:

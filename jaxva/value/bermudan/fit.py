@@ -14,13 +14,13 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.core.arrays import NONE, runs, take
 from jaxva.core.numerics import years
-from jaxva.products.flows import BERMUDAN, Flows, Gates
+from jaxva.products.flows import BERMUDAN, Cashflows, ExerciseDates
 from jaxva.regress.basis import surface
 from jaxva.regress.samples import SPLINES, Samples, samples
 from jaxva.regress.stopping import Chance, combine, exercises, fit_boundary
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Between, between
-from jaxva.value.bermudan.factors import Day, Frame, frame, step_between, transform
+from jaxva.value.bermudan.factors import Day, Whitening, frame, step_between, transform
 from jaxva.value.european.exercise import SMOOTHING, TINY
 from jaxva.value.european.swaptions import SwaptionLayout, lay_out_swaptions
 
@@ -47,7 +47,7 @@ class BermudanLayout(NamedTuple):
     samples: Samples
 
 
-class Stop(NamedTuple):
+class ExerciseStop(NamedTuple):
     """An exercise date, with leading axes of trades and dates. The swap is worth swap · exp(-duration @ factors).
 
     `boundary` gives the gain from exercising and `waiting` the value of not doing so, on the basis of `design`.
@@ -55,7 +55,7 @@ class Stop(NamedTuple):
 
     day: Int[Array, "..."]
     variance: Float[Array, "... factor factor"]
-    frame: Frame
+    frame: Whitening
     duration: Float[Array, "... node factor"]
     swap: Float[Array, "... node"]
     width: Float[Array, "..."]
@@ -81,11 +81,13 @@ class Bermudans(NamedTuple):
     layout: BermudanLayout
     reversion: Float[Array, " factor"]
     spread: Float[Array, "factor factor"]
-    stops: Stop
+    stops: ExerciseStop
     today: Float[Array, " trade"]
 
 
-def lay_out_bermudans(flows: Flows, gates: Gates, steps: np.ndarray, model: Model) -> tuple[BermudanLayout, ...]:
+def lay_out_bermudans(
+    flows: Cashflows, gates: ExerciseDates, steps: np.ndarray, model: Model
+) -> tuple[BermudanLayout, ...]:
     """`model` holds NumPy arrays."""
     first, count = np.unique(gates.first[gates.style == BERMUDAN], return_counts=True)
     kind = 2 * gates.asset[first] + (count > _MANY_DATES)
@@ -93,7 +95,7 @@ def lay_out_bermudans(flows: Flows, gates: Gates, steps: np.ndarray, model: Mode
 
 
 def _lay_out(
-    flows: Flows, gates: Gates, first: np.ndarray, count: np.ndarray, steps: np.ndarray, model: Model
+    flows: Cashflows, gates: ExerciseDates, first: np.ndarray, count: np.ndarray, steps: np.ndarray, model: Model
 ) -> BermudanLayout:
     number = np.arange(count.max())
     real, gate = number < count[:, None], first[:, None] + np.minimum(number, count[:, None] - 1)
@@ -141,10 +143,10 @@ def fit_bermudans(
     whole, part = ((jnp.einsum("sn,snf,sfg->sg", on, duration, frames.root) ** 2).sum(axis=1) for on in (swap, coupons))
     width = SMOOTHING * (whole * (part + 1e-4 * whole) + TINY) ** 0.25
     unfitted = jnp.zeros((len(day), layout.samples.projection.shape[1]))
-    stops = Stop(day, variance, frames, duration, swap, width, unfitted, unfitted)
+    stops = ExerciseStop(day, variance, frames, duration, swap, width, unfitted, unfitted)
     trades = jax.tree.map(lambda values: values.reshape(*layout.day.shape, *values.shape[1:]), (stops, coupons))
 
-    def fit(trade: Any) -> tuple[Stop, Array]:
+    def fit(trade: Any) -> tuple[ExerciseStop, Array]:
         stops, coupons, physical = trade
         stops = stops._replace(boundary=_boundary(stops, coupons, reversion, spread, layout.samples))
         stops = stops._replace(waiting=waiting_values(stops, reversion, layout.samples))
@@ -154,13 +156,15 @@ def fit_bermudans(
     return Bermudans(layout, reversion, spread, *fitted)
 
 
-def value_before(stop: Stop, now: Day, root: Array, reversion: Array, sample: Samples) -> Float[Array, " basis"]:
+def value_before(
+    stop: ExerciseStop, now: Day, root: Array, reversion: Array, sample: Samples
+) -> Float[Array, " basis"]:
     """The coefficients of the value on a day when `stop` is the next chance, in the states that `root` scales."""
     step, factors = step_between(reversion, now, stop), transform(root, sample.state)
     return (step.discount(factors) * stop.value(step.move(factors, sample.shock))) @ sample.projection
 
 
-def _boundary(stops: Stop, coupons: Array, reversion: Array, spread: Array, sample: Samples) -> Array:
+def _boundary(stops: ExerciseStop, coupons: Array, reversion: Array, spread: Array, sample: Samples) -> Array:
     """Exercising now and not next time gains the coupons in between, whose value is known on each path.
 
     Where there are none, waiting costs nothing, and the holder always waits.
@@ -184,10 +188,10 @@ def _boundary(stops: Stop, coupons: Array, reversion: Array, spread: Array, samp
     return jnp.where(coupons.any(axis=1, keepdims=True), boundary, never)
 
 
-def waiting_values(stops: Stop, reversion: Array, sample: Samples) -> Float[Array, "date basis"]:
-    """One trade's `Stop.waiting` under its boundary, backward from the last date."""
+def waiting_values(stops: ExerciseStop, reversion: Array, sample: Samples) -> Float[Array, "date basis"]:
+    """One trade's `ExerciseStop.waiting` under its boundary, backward from the last date."""
 
-    def back(later: Stop, stop: Stop) -> tuple[Stop, Array]:
+    def back(later: ExerciseStop, stop: ExerciseStop) -> tuple[ExerciseStop, Array]:
         waiting = value_before(later, Day(*stop[:2]), stop.frame.root, reversion, sample)
         return stop._replace(waiting=waiting), waiting
 
@@ -196,7 +200,7 @@ def waiting_values(stops: Stop, reversion: Array, sample: Samples) -> Float[Arra
     return jnp.concatenate([waiting, last.waiting[None]])
 
 
-def _today(stops: Stop, physical: Array, reversion: Array, sample: Samples) -> Float[Array, ""]:
+def _today(stops: ExerciseStop, physical: Array, reversion: Array, sample: Samples) -> Float[Array, ""]:
     """Cash that is paid today is no longer part of the value."""
     first = jax.tree.map(lambda values: values[0], stops)
     first = first._replace(swap=first.swap * (physical | (first.day > 0)))

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.numerics import normal_cdf, years
-from jaxva.products.flows import Flows, Gates
+from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Covariance, Model
 from jaxva.value.european.exercise import TINY, Exercise
 
@@ -37,7 +37,7 @@ class Black(NamedTuple):
     late_variance: Float[Array, " option"]
 
 
-def lay_out_black(flows: Flows, gates: Gates, chosen: np.ndarray) -> BlackLayout:
+def lay_out_black(flows: Cashflows, gates: ExerciseDates, chosen: np.ndarray) -> BlackLayout:
     own = np.flatnonzero(np.isin(flows.gate, chosen))
     flow = own[np.argsort(flows.gate[own], kind="stable")].reshape(-1, 2)
     return BlackLayout(chosen, gates.day[chosen], flow, flows.asset[flow], flows.maturity[flow])

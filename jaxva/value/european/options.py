@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import take
-from jaxva.products.flows import BLACK, SWAPTION, Flows, Gates
+from jaxva.products.flows import BLACK, SWAPTION, Cashflows, ExerciseDates
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Between, Paths, between
-from jaxva.value.buckets import Ladder, climb, lay_out_ladder
+from jaxva.value.buckets import SizeBuckets, in_bucket, lay_out_buckets
 from jaxva.value.european.black import (
     Black,
     BlackLayout,
@@ -31,7 +31,7 @@ from jaxva.value.european.swaptions import (
     swaption_exercise,
     swaption_value,
 )
-from jaxva.value.valuer import Bound, Scene
+from jaxva.value.valuer import BoundValuer, PathBlock
 
 
 class Delivered(NamedTuple):
@@ -53,8 +53,8 @@ class Europeans(NamedTuple):
     swaptions: Swaptions | None
 
 
-class Decision(eqx.Module):
-    """Fills some gates' rows of `Scene.exercised`."""
+class ExerciseDecision(eqx.Module):
+    """Fills some gates' rows of `PathBlock.exercised`."""
 
     gate: Int[Array, " option"]
     rule: Exercise
@@ -64,7 +64,9 @@ class Decision(eqx.Module):
         return exercised(self.rule, self.layout, paths)
 
 
-def lay_out_europeans(flows: Flows, gates: Gates, steps: np.ndarray, model: Model, exact: bool) -> EuropeanLayout:
+def lay_out_europeans(
+    flows: Cashflows, gates: ExerciseDates, steps: np.ndarray, model: Model, exact: bool
+) -> EuropeanLayout:
     plain, swaps = (np.flatnonzero(gates.style == style) for style in (BLACK, SWAPTION))
     black = lay_out_black(flows, gates, plain) if len(plain) else None
 
@@ -91,17 +93,21 @@ def build_europeans(
     )
 
 
-def decisions(options: Europeans, layout: EuropeanLayout, model: Model, covariance: Covariance) -> list[Decision]:
+def decisions(
+    options: Europeans, layout: EuropeanLayout, model: Model, covariance: Covariance
+) -> list[ExerciseDecision]:
     black, swaptions = layout.delivered
     found = []
     if black and options.black:
         found.append((black, black_exercise(take(options.black, black.option), model, covariance)))
     if swaptions and options.swaptions:
         found.append((swaptions, swaption_exercise(take(options.swaptions, swaptions.option), model)))
-    return [Decision(jnp.asarray(own.gate), rule, own.layout) for own, rule in found]
+    return [ExerciseDecision(jnp.asarray(own.gate), rule, own.layout) for own, rule in found]
 
 
-def worth_today(options: Europeans, layout: EuropeanLayout, gates: Gates, model: Model) -> Float[Array, " gate"]:
+def worth_today(
+    options: Europeans, layout: EuropeanLayout, gates: ExerciseDates, model: Model
+) -> Float[Array, " gate"]:
     """To the holder. One that expires today is worth what it delivers, if exercised."""
     state = jnp.zeros((len(model.member) + model.factors + 1, 1)).at[-1].set(1)
     today = (model, jnp.array(0), jnp.zeros((model.factors, model.factors)), state)
@@ -114,19 +120,19 @@ def worth_today(options: Europeans, layout: EuropeanLayout, gates: Gates, model:
     return total
 
 
-class Batch(NamedTuple):
+class OptionBatch(NamedTuple):
     """Some options, latest expiry first. `start` is where each one's first flow begins to roll, if any does."""
 
     option: Int[np.ndarray, " option"]
     gate: Int[np.ndarray, " option"]
     row: Int[np.ndarray, " option"]
-    ladder: Ladder
+    ladder: SizeBuckets
     start: Between | None
 
 
 def lay_out_batch(
     kind: BlackLayout | SwaptionLayout, chosen: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray
-) -> Batch | None:
+) -> OptionBatch | None:
     """`chosen` marks the options, and `row` gives each gate's row."""
     option = np.flatnonzero(chosen)
     option = option[np.argsort(-kind.expiry[option], kind="stable")]
@@ -134,20 +140,22 @@ def lay_out_batch(
         return None
     rolls = isinstance(kind, BlackLayout) and (kind.maturity[option, 0] < kind.expiry[option]).any()
     start = between(steps, kind.maturity[option, 0]) if rolls else None
-    return Batch(option, kind.gate[option], row[kind.gate[option]], lay_out_ladder(kind.expiry[option], days), start)
+    return OptionBatch(
+        option, kind.gate[option], row[kind.gate[option]], lay_out_buckets(kind.expiry[option], days), start
+    )
 
 
 class ByFormula(eqx.Module):
     """A batch of options valued on every path. `position` is the bank's in each."""
 
-    batch: Batch
+    batch: OptionBatch
     rows: int
     step: Int[Array, " date"]
     options: Black | Swaptions
     position: Float[Array, " option"]
     variance_left: Float[Array, "date option"] | None
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         dynamics, paths, start = scene.dynamics, scene.paths, self.batch.start
         then = None if start is None else paths.roll_at(start, self.options.asset[:, 0])
         dated = (dynamics.days, dynamics.variance, paths.state, None if start is None else paths.roll)
@@ -172,11 +180,11 @@ class ByFormula(eqx.Module):
                 values = black_value(options, model, day, variance, state, left[:size], rolled)
             return nothing.at[self.batch.row[:size]].add(self.position[:size, None] * values)
 
-        return climb(self.batch.ladder.sizes, rung, first, nothing)
+        return in_bucket(self.batch.ladder.sizes, rung, first, nothing)
 
 
 def by_formula(
-    batch: Batch,
+    batch: OptionBatch,
     rows: int,
     step: Array,
     options: Black | Swaptions,

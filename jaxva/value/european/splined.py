@@ -11,11 +11,11 @@ from jaxtyping import Array, Float, Int
 from jaxva.regress.basis import projection, splines
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics
-from jaxva.value.buckets import Ladder, climb, lay_out_ladder
+from jaxva.value.buckets import SizeBuckets, in_bucket, lay_out_buckets
 from jaxva.value.european.exercise import TINY
-from jaxva.value.european.options import Batch, ByFormula, lay_out_batch
+from jaxva.value.european.options import ByFormula, OptionBatch, lay_out_batch
 from jaxva.value.european.swaptions import SwaptionLayout
-from jaxva.value.valuer import Bound, Scene
+from jaxva.value.valuer import BoundValuer, PathBlock
 
 SPLINES = 24
 
@@ -23,11 +23,11 @@ SPLINES = 24
 class SplinedLayout(NamedTuple):
     """`row` are the rows that hold such options, latest expiry first. The batch has a line for each, by currency."""
 
-    batch: Batch
+    batch: OptionBatch
     asset: Int[np.ndarray, " currency"]
     factor: Int[np.ndarray, " currency"]
     row: Int[np.ndarray, " holder"]
-    ladder: Ladder
+    ladder: SizeBuckets
 
 
 class Splined(eqx.Module):
@@ -38,7 +38,7 @@ class Splined(eqx.Module):
     step: Int[Array, " date"]
     weights: Float[Array, "date holder feature"]
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         layout, paths = self.layout, scene.paths
         centre, deviation = (values[:, layout.factor, None] for values in _standard(scene.dynamics, self.step))
         standard = (paths.factors[self.step][:, layout.factor] - centre) / deviation
@@ -51,7 +51,7 @@ class Splined(eqx.Module):
                 features = (spot[:, None] * splines(standard, SPLINES)).reshape(-1, spot.shape[1])
                 return nothing.at[layout.row[:size]].add(weights[:size] @ features)
 
-            return climb(layout.ladder.sizes, rung, first, nothing)
+            return in_bucket(layout.ladder.sizes, rung, first, nothing)
 
         return (self.weights, standard, jnp.exp(paths.spot[self.step][:, layout.asset]), layout.ladder.rung), value
 
@@ -78,7 +78,7 @@ def lay_out_splined(
     line[kind.gate] = np.argsort(order)[row[kind.gate]] * len(assets) + np.searchsorted(assets, kind.asset)
     holders, factors = order[: (ends >= 0).sum()], np.argmax(np.asarray(model.member)[assets], axis=1)
     batch = lay_out_batch(kind, chosen, line, days, steps)
-    return batch and SplinedLayout(batch, assets, factors, holders, lay_out_ladder(ends[holders], days))
+    return batch and SplinedLayout(batch, assets, factors, holders, lay_out_buckets(ends[holders], days))
 
 
 def build_splined(layout: SplinedLayout, rows: int, options: ByFormula, dynamics: Dynamics) -> Splined:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.numerics import normal_cdf, years
-from jaxva.products.flows import Flows, Gates
+from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Covariance, Model
 from jaxva.value.european.exercise import TINY, Exercise
 from jaxva.value.nodes import interpolation, nodes, nodes_needed
@@ -47,7 +47,9 @@ class Swaptions(NamedTuple):
     variance: Float[Array, "option factor factor"]
 
 
-def lay_out_swaptions(flows: Flows, gates: Gates, chosen: np.ndarray, model: Model, exact: bool) -> SwaptionLayout:
+def lay_out_swaptions(
+    flows: Cashflows, gates: ExerciseDates, chosen: np.ndarray, model: Model, exact: bool
+) -> SwaptionLayout:
     """The bonds are the flows' own if `exact`, or if that takes no more than interpolating between nodes would."""
     flow = np.flatnonzero(np.isin(flows.gate, chosen))
     owner, expiry, asset = np.searchsorted(chosen, flows.gate[flow]), gates.day[chosen], gates.asset[chosen]

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE, pad, take
-from jaxva.products.flows import Flows
+from jaxva.products.flows import Cashflows
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics, Paths
-from jaxva.value.linear.running import Entries, Fixed, Past, lay_out_past
+from jaxva.value.linear.running import CouponWeights, FixedCoupons, RunningCoupons, lay_out_past
 from jaxva.value.nodes import interpolation, nodes, nodes_needed, polynomials, to_nodes
 
 
-class Bonds(NamedTuple):
+class NodeFlows(NamedTuple):
     """A flow counts as a bond up to `date`, on which its maturity is `share` of the way along the nodes."""
 
     flow: Int[np.ndarray, " bond"]
@@ -32,17 +32,17 @@ class CompressionLayout(NamedTuple):
     lines: int
     time: Float[np.ndarray, "date node"]
     carry: Float[np.ndarray, "date node node"]
-    bonds: Bonds
-    past: Past
-    entries: Entries
-    fixed: Fixed
+    bonds: NodeFlows
+    past: RunningCoupons
+    entries: CouponWeights
+    fixed: FixedCoupons
 
 
 class AssetFeatures(eqx.Module):
     """The bonds at the nodes, and then the features of the past."""
 
     loadings: Float[Array, "date node state"]
-    past: Past
+    past: RunningCoupons
 
     def __call__(
         self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]
@@ -54,7 +54,7 @@ class AssetFeatures(eqx.Module):
 
 
 def lay_out_compression(
-    flows: Flows,
+    flows: Cashflows,
     number: np.ndarray,
     line: np.ndarray,
     lines: int,
@@ -78,7 +78,7 @@ def lay_out_compression(
     count = nodes_needed(model, asset, (days[0] + probes) / 365, (span[0] - probes) / 365)
     time = span[:, None] * nodes(count)
     following = np.minimum((np.roll(days[:, None] + time, -1, axis=0) - days[:, None]) / span[:, None], 1)
-    bonds = Bonds(number[flow], sign, date.astype(np.int32), line[flow], (maturity - days[date]) / span[date])
+    bonds = NodeFlows(number[flow], sign, date.astype(np.int32), line[flow], (maturity - days[date]) / span[date])
 
     factors = tuple(int(factor) for factor in np.flatnonzero(model.member[asset]))
     past, entries, fixed = lay_out_past(flows, asset, factors, days, steps, lines)

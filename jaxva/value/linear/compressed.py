@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE, runs, take
-from jaxva.products.flows import Flows, Gates
+from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics
-from jaxva.value.buckets import Ladder, climb, ladder_for
+from jaxva.value.buckets import SizeBuckets, buckets_for, in_bucket
 from jaxva.value.linear.compress import AssetFeatures, CompressionLayout, compress, lay_out_compression
-from jaxva.value.valuer import Bound, Scene, open_gates
+from jaxva.value.valuer import BoundValuer, PathBlock, open_gates
 
 _TILE = 64
 
@@ -29,7 +29,7 @@ class Tiles(NamedTuple):
     row: Int[np.ndarray, "date tile tranche"]
     gate: Int[np.ndarray, "date tile tranche"]
     feature: Int[np.ndarray, "date tile feature"]
-    ladder: Ladder
+    ladder: SizeBuckets
 
 
 class CompressedLayout(NamedTuple):
@@ -46,7 +46,7 @@ class Compressed(eqx.Module):
     tiles: Tiles | None
     tile_weights: Float[Array, "date tile tranche feature"] | None
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         tiles = self.tiles
         features = jnp.concatenate([block(scene.paths, scene.dynamics, self.step) for block in self.features], axis=1)
         if tiles is None:
@@ -60,14 +60,20 @@ class Compressed(eqx.Module):
                 values = (tile_weights[:size] @ features[feature[:size]]).reshape(-1, features.shape[1])
                 return nothing.at[row[:size].ravel()].add(values * scene.exercised[gate[:size].ravel()])
 
-            return weights @ features + climb(tiles.ladder.sizes, rung, held, nothing)
+            return weights @ features + in_bucket(tiles.ladder.sizes, rung, held, nothing)
 
         dated = (self.tile_weights, tiles.row, tiles.gate, tiles.feature, tiles.ladder.rung)
         return (self.weights, features, *dated), value
 
 
 def lay_out_compressed(
-    flows: Flows, row: np.ndarray, rows: int, gates: Gates, days: np.ndarray, steps: np.ndarray, model: Model
+    flows: Cashflows,
+    row: np.ndarray,
+    rows: int,
+    gates: ExerciseDates,
+    days: np.ndarray,
+    steps: np.ndarray,
+    model: Model,
 ) -> CompressedLayout:
     """`row` is each flow's, or NONE for one that is left out."""
     layouts, tranches = [], []
@@ -85,7 +91,12 @@ def lay_out_compressed(
 
 
 def _tile(
-    tranches: list[np.ndarray], widths: list[int], flows: Flows, row: np.ndarray, gates: Gates, days: np.ndarray
+    tranches: list[np.ndarray],
+    widths: list[int],
+    flows: Cashflows,
+    row: np.ndarray,
+    gates: ExerciseDates,
+    days: np.ndarray,
 ) -> Tiles:
     """`tranches` are each asset's gates, and `widths` the numbers of its features."""
     counts = np.array([len(own) for own in tranches])
@@ -104,7 +115,7 @@ def _tile(
     table[:, date, tile, place % size] = line, opened[date, line], asset
     width = np.array(widths)[:, None]
     features = np.cumsum(width, axis=0) - width + np.minimum(np.arange(width[counts > 0].max()), width - 1)
-    ladder = ladder_for(tiles.sum(axis=1), table.shape[2], size)
+    ladder = buckets_for(tiles.sum(axis=1), table.shape[2], size)
     return Tiles(table[0], gate_row[gate[table[0]]], table[1], features[table[2, :, :, 0]], ladder)
 
 

@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE, take
 from jaxva.core.numerics import years
-from jaxva.products.flows import Flows, Gates
+from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Between, between
 from jaxva.value.linear.running import converted
-from jaxva.value.valuer import Bound, Scene, open_gates
+from jaxva.value.valuer import BoundValuer, PathBlock, open_gates
 
 CHUNK = 512  # flows valued at a time, which bounds the memory
 
@@ -24,7 +24,7 @@ class DirectLayout(NamedTuple):
 
     number: Int[np.ndarray, "chunk flow"]
     row: Int[np.ndarray, "chunk flow"]
-    flows: Flows
+    flows: Cashflows
     known: Int[np.ndarray, "chunk flow"]
     then: Between
     gate: Int[np.ndarray, "date gate"]
@@ -39,10 +39,10 @@ class Direct(eqx.Module):
     worth: Float[Array, "chunk flow"]
     growth: Float[Array, "chunk flow state"]
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         paths, dynamics, model, layout = scene.paths, scene.dynamics, scene.dynamics.model, self.layout
 
-        def rolled(flows: Flows, then: Between) -> Float[Array, "flow path"]:
+        def rolled(flows: Cashflows, then: Between) -> Float[Array, "flow path"]:
             """Per unit of the account's own growth since today."""
             rate = {
                 k: jnp.exp(paths.spot[at, flows.asset] - paths.account[at, flows.account])
@@ -85,7 +85,9 @@ class Direct(eqx.Module):
         return (*(values[self.step] for values in dated), layout.gate), value
 
 
-def lay_out_direct(flows: Flows, row: np.ndarray, gates: Gates, days: np.ndarray, steps: np.ndarray) -> DirectLayout:
+def lay_out_direct(
+    flows: Cashflows, row: np.ndarray, gates: ExerciseDates, days: np.ndarray, steps: np.ndarray
+) -> DirectLayout:
     number = np.flatnonzero(row != NONE)
     size = min(CHUNK, max(len(number), 1))
     number = np.pad(number, (0, -len(number) % size), constant_values=NONE).reshape(-1, size)

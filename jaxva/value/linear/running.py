@@ -16,14 +16,14 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE, join, pad, take
 from jaxva.core.numerics import years
-from jaxva.products.flows import Flows
+from jaxva.products.flows import Cashflows
 from jaxva.simulate.paths import Between, Dynamics, Paths, between
 from jaxva.simulate.timeline import LONGEST_STEP
 
 _CHEAP = 8192  # rows times features, below which finer knots cost nothing that matters
 
 
-class Entries(NamedTuple):
+class CouponWeights(NamedTuple):
     """A flow's value times `weight` and its `scale` is a weight on a feature, from date `first` to before `stop`."""
 
     flow: Int[np.ndarray, " entry"]
@@ -34,7 +34,7 @@ class Entries(NamedTuple):
     feature: Int[np.ndarray, " entry"]
 
 
-class Fixed(NamedTuple):
+class FixedCoupons(NamedTuple):
     """The distinct term coupons."""
 
     fixing: Int[np.ndarray, " coupon"]
@@ -42,7 +42,7 @@ class Fixed(NamedTuple):
     pay: Int[np.ndarray, " coupon"]
 
 
-class Past(eqx.Module):
+class RunningCoupons(eqx.Module):
     """One currency's features. A slot holds one series at one knot for as long as any coupon needs it.
 
     `sources` are the other currencies whose units are converted into this one and rolled.
@@ -77,7 +77,7 @@ class Past(eqx.Module):
         now, then = (jnp.exp(values[step])[:, None] for values in (account, paths.spot[:, self.asset]))
         return jnp.stack(series)[self.series, self.knot] * jnp.where(self.series[..., None] < len(rolled), now, then)
 
-    def scales(self, fixed: Fixed, dynamics: Dynamics) -> Float[Array, " scale"]:
+    def scales(self, fixed: FixedCoupons, dynamics: Dynamics) -> Float[Array, " scale"]:
         """1, and then for each term coupon the multipliers of its series, in the order of `features`."""
         if not self.fixes:
             return jnp.ones(1)
@@ -104,8 +104,8 @@ class Past(eqx.Module):
 
 
 def lay_out_past(
-    flows: Flows, asset: int, factors: tuple[int, ...], days: np.ndarray, steps: np.ndarray, rows: int
-) -> tuple[Past, Entries, Fixed]:
+    flows: Cashflows, asset: int, factors: tuple[int, ...], days: np.ndarray, steps: np.ndarray, rows: int
+) -> tuple[RunningCoupons, CouponWeights, FixedCoupons]:
     """For the flows whose `account` is `asset`. The entries' `flow` counts within `flows`, and `feature` is a slot."""
     fixes = flows.fixing != NONE
     first = np.searchsorted(days, np.where(fixes, flows.fixing, flows.maturity), side="right").astype(np.int32)
@@ -113,10 +113,10 @@ def lay_out_past(
     running = (flows.account == asset) & (first < stop)
     width = len(steps) + 1  # a feature is series · width + knot, and the last knot stands for the date itself
 
-    def entries(chosen: np.ndarray, series: int, knot: Any, weight: Any, scale: Any = 0) -> Entries:
+    def entries(chosen: np.ndarray, series: int, knot: Any, weight: Any, scale: Any = 0) -> CouponWeights:
         columns = (chosen, scale, weight, first[chosen], stop[chosen], series * width + knot)
         types = (np.int32, np.int32, float, np.int32, np.int32, np.int32)
-        return Entries(*(np.broadcast_to(c, len(chosen)).astype(t) for c, t in zip(columns, types, strict=True)))
+        return CouponWeights(*(np.broadcast_to(c, len(chosen)).astype(t) for c, t in zip(columns, types, strict=True)))
 
     chosen = np.flatnonzero(running & ~fixes & (flows.asset == asset))
     at = between(steps, flows.maturity[chosen], _knots(steps, flows.maturity[chosen], flows.pay[chosen], rows))
@@ -143,8 +143,8 @@ def lay_out_past(
     found = join(made)
     found, held = _share_slots(take(found, found.weight != 0), len(days))
     knot = np.where(held % width == width - 1, np.searchsorted(steps, days)[:, None], held % width)
-    fixed = Fixed(*(column[chosen[example]] for column in (flows.fixing, flows.maturity, flows.pay)))
-    return Past(asset, factors, sources, bool(len(chosen)), held // width, knot), found, pad(fixed)  # pyright: ignore
+    fixed = FixedCoupons(*(column[chosen[example]] for column in (flows.fixing, flows.maturity, flows.pay)))
+    return RunningCoupons(asset, factors, sources, bool(len(chosen)), held // width, knot), found, pad(fixed)  # pyright: ignore
 
 
 def converted(at: Between) -> list[tuple[int, Any, Any]]:
@@ -166,7 +166,7 @@ def _knots(steps: np.ndarray, start: np.ndarray, pay: np.ndarray, rows: int) -> 
     return knots
 
 
-def _share_slots(entries: Entries, dates: int) -> tuple[Entries, Int[np.ndarray, "date slot"]]:
+def _share_slots(entries: CouponWeights, dates: int) -> tuple[CouponWeights, Int[np.ndarray, "date slot"]]:
     """Give features that are never needed on the same date the same slot."""
     size = entries.feature.max(initial=0) + 1
     first, stop = np.full(size, dates, np.int32), np.zeros(size, np.int32)

@@ -23,7 +23,7 @@ _SEED = 0x5EED_F17  # of the training paths, whatever the run's
 _FUTURES, _WIDER = 16, 1.5  # continuations behind an outlook, and how much they are stretched to reach the tails
 
 
-class ObserverLayout(NamedTuple):
+class ObservationLayout(NamedTuple):
     """The model is cut down to the payoff's assets, with their `factor`s and `price`s, and to the `steps` it lives.
 
     `asset` numbers each flow's among those. `seen` is each observation's step, and `due` that of each of the `units`.
@@ -41,10 +41,10 @@ class ObserverLayout(NamedTuple):
     seed: UInt32[np.ndarray, ""]
 
 
-def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> ObserverLayout:
+def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> ObservationLayout:
     """`model` holds NumPy arrays, and the `steps` include all the payoff's days."""
     assets, steps = terms.assets, steps[steps <= terms.script.last]
-    return ObserverLayout(
+    return ObservationLayout(
         terms=terms,
         factor=np.flatnonzero(model.member[assets].any(axis=0)),
         price=np.flatnonzero((model.loadings[assets] != model.loadings[assets[:1]]).any(axis=0)),
@@ -58,7 +58,7 @@ def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> Observ
     )
 
 
-class Observer(eqx.Module):
+class PayoffObservations(eqx.Module):
     """Amounts are in today's money, as a Bermudan's are. A `state` is `Paths.state` in the payoff's own currency.
 
     `futures` are a few paths, whose moves from any day on can be grafted onto every other path.
@@ -137,7 +137,7 @@ def earlier(script: Script) -> Float[np.ndarray, "chance payment"]:
     return np.greater_equal.outer(np.array(script.chances), np.array(script.payments)).astype(float)
 
 
-def build_observer(layout: ObserverLayout, curves: Curves, model: Model) -> Observer:
+def build_observer(layout: ObservationLayout, curves: Curves, model: Model) -> PayoffObservations:
     terms, steps = layout.terms, jnp.asarray(layout.steps)
     drivers, loadings = jnp.append(layout.factor, model.factors + layout.price), model.loadings[terms.assets]
     own = Model(
@@ -157,7 +157,9 @@ def build_observer(layout: ObserverLayout, curves: Curves, model: Model) -> Obse
         (terms.assets, layout.factor, layout.asset, terms.flows.maturity, terms.flows.trade, layout.seen, layout.due),
     )
     worth, units = curves.present_value(terms.flows), curves.present_value(terms.units)
-    return Observer(terms.script, dynamics, assets, factor, asset, maturity, side, worth, seen, due, units, futures)
+    return PayoffObservations(
+        terms.script, dynamics, assets, factor, asset, maturity, side, worth, seen, due, units, futures
+    )
 
 
 class Training(NamedTuple):
@@ -168,7 +170,7 @@ class Training(NamedTuple):
     observed: Float[Array, "observation path"]
 
 
-def train(observer: Observer, layout: ObserverLayout, blocks: Int[np.ndarray, " block"]) -> Training:
+def train(observer: PayoffObservations, layout: ObservationLayout, blocks: Int[np.ndarray, " block"]) -> Training:
     """Paths under the risk-neutral measure of the payoff's currency. Different blocks are independent."""
 
     def block(number: Array) -> Training:

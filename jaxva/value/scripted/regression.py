@@ -16,8 +16,16 @@ from jaxva.regress.stopping import Chance, combine, exercises, fit_boundary, une
 from jaxva.regress.variables import Standard, standardise
 from jaxva.simulate.model import Model
 from jaxva.value.european.exercise import TINY
-from jaxva.value.scripted.observations import BLOCK, Observer, ObserverLayout, Training, build_observer, earlier, train
-from jaxva.value.valuer import Bound, Scene
+from jaxva.value.scripted.observations import (
+    BLOCK,
+    ObservationLayout,
+    PayoffObservations,
+    Training,
+    build_observer,
+    earlier,
+    train,
+)
+from jaxva.value.valuer import BoundValuer, PathBlock
 
 _BOUNDARY_SPLINES, _VALUE_SPLINES = 8, 12
 _SMOOTHING = 0.01  # of the typical gain from exercising one date sooner
@@ -33,10 +41,10 @@ class Rule(eqx.Module):
 
 
 class Fitted(NamedTuple):
-    """`cash` is what the holder of a path gets from each of `Observer.due`, discounted, if not exercised before."""
+    """`cash` is what the holder of a path gets from each of `PayoffObservations.due`, discounted, if not exercised before."""
 
     gate: Int[np.ndarray, ""]
-    observer: Observer
+    observer: PayoffObservations
     rule: Rule | None
     training: Training
     cash: Amounts
@@ -44,7 +52,7 @@ class Fitted(NamedTuple):
     today: Float[Array, ""]
 
 
-def fit_payoff(layout: ObserverLayout, curves: Curves, model: Model) -> Fitted:
+def fit_payoff(layout: ObservationLayout, curves: Curves, model: Model) -> Fitted:
     terms, observer = layout.terms, build_observer(layout, curves, model)
     blocks = 2 * np.arange(-(-terms.paths // BLOCK))
     rule = _fit_rule(observer, train(observer, layout, blocks + 1), terms.remembers) if terms.script.chances else None
@@ -55,13 +63,13 @@ def fit_payoff(layout: ObserverLayout, curves: Curves, model: Model) -> Fitted:
     return Fitted(terms.gate, observer, rule, training, cash, taken, _realised(observer, cash, taken, 0, 0).mean())
 
 
-def _discounted(observer: Observer, training: Training) -> Amounts:
+def _discounted(observer: PayoffObservations, training: Training) -> Amounts:
     (payments, exercise, allowed), discount = observer.amounts(training.observed), training.discount[observer.due]
     return Amounts(payments * discount[: len(payments)], exercise * discount[len(payments) :], allowed)
 
 
 def _variables(
-    observer: Observer, remembers: bool, state: Array, observed: Array
+    observer: PayoffObservations, remembers: bool, state: Array, observed: Array
 ) -> Float[Array, "chance variable path"]:
     """What exercise pays, and the state. For a payoff that remembers, its lead over the outlook comes first."""
     exercise, step = observer.amounts(observed).exercise, observer.due[len(observer.script.payments) :]
@@ -72,7 +80,7 @@ def _variables(
     return jnp.concatenate(columns, axis=1)
 
 
-def _fit_rule(observer: Observer, training: Training, remembers: bool) -> Rule:
+def _fit_rule(observer: PayoffObservations, training: Training, remembers: bool) -> Rule:
     payments, exercise, allowed = _discounted(observer, training)
     discount = training.discount[observer.due[len(payments) :]]
     stopped = jnp.concatenate([earlier(observer.script) @ payments + exercise, payments.sum(axis=0, keepdims=True)])
@@ -89,7 +97,9 @@ def _fit_rule(observer: Observer, training: Training, remembers: bool) -> Rule:
     return Rule(remembers, standard, fit_boundary(chance, dates, step.shape[1], _BOUNDARY_SPLINES), width)
 
 
-def _taken(observer: Observer, rule: Rule | None, state: Array, observed: Array) -> Float[Array, "chance path"]:
+def _taken(
+    observer: PayoffObservations, rule: Rule | None, state: Array, observed: Array
+) -> Float[Array, "chance path"]:
     """Whether a holder who still can would exercise."""
     allowed = observer.amounts(observed).allowed
     if rule is None:
@@ -103,7 +113,9 @@ def _taken(observer: Observer, rule: Rule | None, state: Array, observed: Array)
     return allowed * jax.lax.map(jax.checkpoint(on), dates)  # pyright: ignore[reportPrivateImportUsage]
 
 
-def _realised(observer: Observer, cash: Amounts, taken: Array, step: Any, first: Any) -> Float[Array, " path"]:
+def _realised(
+    observer: PayoffObservations, cash: Amounts, taken: Array, step: Any, first: Any
+) -> Float[Array, " path"]:
     """What a path pays after `step`, discounted to today, to a holder whose first chance has the number `first`."""
     taken = taken * (jnp.arange(len(taken)) >= first)[:, None]
     left, before = unexercised(taken), (1 - earlier(observer.script)).sum(axis=0).astype(int)
@@ -111,19 +123,19 @@ def _realised(observer: Observer, cash: Amounts, taken: Array, step: Any, first:
     return jnp.where((observer.due > step)[:, None], paid, 0).sum(axis=0)
 
 
-class Regressed(eqx.Module):
+class PayoffValuer(eqx.Module):
     """On each date: the outlook plus a regression of its error, on the paths that have not exercised."""
 
     rows: int
     row: Int[Array, ""]
     position: Float[Array, ""]
-    observer: Observer
+    observer: PayoffObservations
     rule: Rule | None
     step: Int[Array, " date"]
     passed: Int[Array, " date"]
     fits: Any
 
-    def bind(self, scene: Scene) -> Bound:
+    def bind(self, scene: PathBlock) -> BoundValuer:
         observer, state = self.observer, self.observer.state_of(scene.paths)
         observed = observer.observe(state)
         left = unexercised(_taken(observer, self.rule, state, observed))
@@ -145,7 +157,7 @@ def _lead(mean: Float[Array, " path"], state: Float[Array, "state path"]) -> Flo
     return jnp.concatenate([mean[None], state[1:-1]])
 
 
-def build_regressed(fitted: Fitted, rows: int, row: Any, step: Int[Array, " date"], position: Array) -> Regressed:
+def build_regressed(fitted: Fitted, rows: int, row: Any, step: Int[Array, " date"], position: Array) -> PayoffValuer:
     """The errors are weighted by the discount factor, so that the discounted mean is the training paths' own."""
     observer, training = fitted.observer, fitted.training
     passed = (observer.due[None, len(observer.script.payments) :] <= step[:, None]).sum(axis=1)
@@ -164,4 +176,4 @@ def build_regressed(fitted: Fitted, rows: int, row: Any, step: Int[Array, " date
         return jax.lax.cond(date[0] < observer.due.max(), regress, lambda *_: nothing, *date)
 
     fits = jax.lax.map(jax.checkpoint(fit), (step, passed))  # pyright: ignore[reportPrivateImportUsage]
-    return Regressed(rows, jnp.asarray(row), position[fitted.gate], observer, fitted.rule, step, passed, fits)
+    return PayoffValuer(rows, jnp.asarray(row), position[fitted.gate], observer, fitted.rule, step, passed, fits)
