@@ -1,6 +1,7 @@
 """A whole bank's XVA, and its derivative to every market quote, in JAX."""
 
 from jaxva.api.check import check
+from jaxva.api.cube import cube
 from jaxva.api.example import example
 from jaxva.api.explain import explain
 from jaxva.api.hedge import hedge
@@ -16,15 +17,20 @@ from jaxva.api.stress import stress
 from jaxva.api.what_if import load_run, what_if
 from jaxva.book.load import Book, load
 from jaxva.book.payoffs import Payoff
+from jaxva.book.plug_ins import Product
 from jaxva.core.errors import BookError, BookWarning
+from jaxva.core.metric import Metric
 
 __all__ = [
     "Book",
     "BookError",
     "BookWarning",
+    "Metric",
     "Payoff",
+    "Product",
     "Result",
     "check",
+    "cube",
     "example",
     "explain",
     "hedge",

@@ -14,7 +14,8 @@ from jaxva.calibrate.residuals import residuals
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, BookWarning
 from jaxva.engine.plan import make_plan
-from jaxva.engine.prepare import share
+from jaxva.engine.prepare import pricing_context
+from jaxva.resolve.notes import warnings_on
 from jaxva.resolve.resolved import resolve
 from jaxva.resolve.today import build_today
 
@@ -131,7 +132,7 @@ def test_the_swaptions_of_a_bootstrap_have_their_bachelier_prices_as_trades():
 
 
 def npv(plan):
-    value = compiled(lambda today, sizes, layout: share(today, sizes, layout).holdings.npv)
+    value = compiled(lambda today, sizes, layout: pricing_context(today, sizes, layout).holdings.npv)
     return np.asarray(value(plan.resolved.today, plan.sizes, plan.layout))
 
 
@@ -162,8 +163,8 @@ def test_flat_quotes_of_any_size_are_matched(level):
 
 
 def test_a_volatility_too_high_to_reach_is_a_warning_too():
-    with pytest.warns(BookWarning, match="poor fit"):
-        resolved = resolve(strip_book({("swaption_vol", "USD-SOFR", "4Y", "1Y"): 0.1}))
+    resolved = resolve(strip_book({("swaption_vol", "USD-SOFR", "4Y", "1Y"): 0.1}))
+    assert "poor fit" in warnings_on(resolved)[0]
     assert resolved.today.model.volatility[-1, 0] == pytest.approx(0.1)
 
 
@@ -205,8 +206,9 @@ def test_the_fx_volatility_leaves_room_for_what_the_rates_add(cross):
 
 
 def test_an_fx_variance_that_falls_is_a_warning():
-    with pytest.warns(BookWarning, match="EURUSD is a poor fit: it misses 1 of 3"):
-        table = table_of(resolve(cross_book({("fx_vol", "USDEUR", "3Y"): 0.04})))
+    resolved = resolve(cross_book({("fx_vol", "USDEUR", "3Y"): 0.04}))
+    assert "EURUSD is a poor fit: it misses 1 of 3" in warnings_on(resolved)[0]
+    table = table_of(resolved)
     assert table[~table.poor].residual.abs().max() < 1e-12
 
 
@@ -244,9 +246,15 @@ def test_a_best_fit_to_quantlibs_hull_white_prices_finds_its_parameters():
 def test_a_matrix_that_no_model_fits_is_a_warning():
     """Case 14."""
     ragged = {key: value * (1.5, 0.6)[number % 2] for number, (key, value) in enumerate(hull_white_quotes().items())}
-    with pytest.warns(BookWarning, match="EUR is a poor fit"):
-        table = table_of(resolve(euro_book(ragged, {"calibrate_to": "matrix"})))
-    assert table.poor.all()
+    resolved = resolve(euro_book(ragged, {"calibrate_to": "matrix"}))
+    assert "EUR is a poor fit" in warnings_on(resolved)[0] and table_of(resolved).poor.all()
+
+
+def test_a_best_fit_with_fewer_quotes_than_parameters_is_singular_though_it_misses_nothing():
+    model = {"USD": {"calibrate_to": "matrix"}}
+    resolved = resolve(make_book([swap()], market={("swaption_vol", "USD-SOFR", "1Y", "4Y"): 0.01}, model=model))
+    (warning,) = warnings_on(resolved)
+    assert "is singular: the quotes leave 1 of its parameters open" in warning
 
 
 @pytest.mark.thorough

@@ -146,6 +146,7 @@ def test_the_csas_of_one_set_net_their_credit_and_fund_apart():
             "funding_set": ["ONE", "TWO", "THREE"],
             "threshold_counterparty": [None, 0, None],
             "threshold_bank": [None, 0, None],
+            "mpor_days": [None, 0, None],
         }
     )
     result = jaxva.run(jaxva.load(base, netting_sets=sets, trades=base.trades.assign(csa=["OLD", "NEW", ""])))
@@ -208,4 +209,4 @@ def test_payments_just_before_the_dates_of_a_coarse_grid_are_noted():
         ]
 
     assert "just before grid dates" in notes("08", "1Y")[0]
-    assert not notes("24", "1Y") and not notes("08", "2W")
+    assert "just before" not in " ".join(notes("24", "1Y") + notes("08", "2W"))

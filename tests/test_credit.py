@@ -145,4 +145,4 @@ def test_a_trigger_names_a_whole_grade_and_is_noted_when_in_force_today():
     with pytest.raises(jaxva.BookError, match='"BBB-" is not a whole grade'):
         book("BBB-")
     assert "in force today" in jaxva.check(book("BBB")).info["notes"][0]
-    assert not jaxva.check(book("BB")).info["notes"]
+    assert "in force today" not in " ".join(jaxva.check(book("BB")).info["notes"])

@@ -10,14 +10,14 @@ import pytest
 import jaxva
 from jaxva.api.example import writers
 from jaxva.core.compiler import compiled
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.plan import make_plan
 from jaxva.engine.prepare import prepare
-from jaxva.engine.simulation import numbered_block
+from jaxva.engine.runner import Runner
+from jaxva.engine.simulation import block_means, draws_of
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.quotes import bumps
-from jaxva.resolve.levels import mean_and_error
 from jaxva.resolve.today import build_today
-from jaxva.simulate.sobol import sobol_points
 
 PATHS, SIZE = 4096, {"trades": 24, "counterparties": 4}
 GRID, MARGIN = "6M to 1Y, 2Y to 7Y, 8Y", {"basis_functions": 9, "window": "6M", "candidates": 16}
@@ -57,9 +57,9 @@ def rerun(plan, batches, move):
     """Each metric of the book, batch by batch."""
     values, sizes = np.split(np.append(plan.values, plan.sizes) + move, [len(plan.values)])
     prepared = compiled(prepare)(compiled(build_today)(values, plan.layout.market), sizes, plan.layout)
-    given = (prepared, sobol_points(plan.sampling.size), np.uint32(plan.sampling.seed))
-    tallies = [compiled(numbered_block)(*given, np.uint32(block))[0] for block in range(plan.sampling.blocks)]
-    by_block = jax.tree.map(lambda *own: np.sum(own, axis=1), *(tally.units | tally.funding for tally in tallies))
+    given = (prepared, draws_of(plan.sampling))
+    all_means = [compiled(block_means)(*given, np.uint32(block)) for block in range(plan.sampling.blocks)]
+    by_block = jax.tree.map(lambda *own: np.sum(own, axis=1), *(means.units | means.funding for means in all_means))
     return {metric: np.array([own[blocks].mean() for blocks in batches]) for metric, own in by_block.items()}
 
 
@@ -68,10 +68,10 @@ def test_the_gradient_is_the_finite_difference_in_random_directions(name, tmp_pa
     plan = plan_of(name, tmp_path / "book")
     backward = Backward(plan)
     metrics = list(backward.members)
-    gradients = dict(zip(metrics, backward.gradients([{metric: 1.0} for metric in metrics]), strict=True))
+    gradients = dict(zip(metrics, backward.gradients([{metric: 1.0} for metric in metrics], Runner()), strict=True))
     assert {"npv", "ucva", "dva", "fva"} <= set(metrics)
     # Forward mode, in `stress` and the break-even rates, differentiates to all that is prepared, constants too.
-    cotangent = next(backward.pulled_back(dict.fromkeys(metrics, 1.0), lambda own: own))
+    cotangent = backward.pulled_back(dict.fromkeys(metrics, 1.0), jax.tree.leaves, Runner())
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(cotangent))
     wrong = []
     for family, move in directions(plan).items():

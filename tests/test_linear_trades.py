@@ -34,6 +34,10 @@ MARKET = {("zero", name, f"{n}Y"): rate for name, rates in ZEROS.items() for n, 
 MARKET |= {("spot", "ACME", ""): 50.0}
 
 
+# The fixings swing widely, so that a rate taken from the wrong day shows.
+pytestmark = pytest.mark.filterwarnings("ignore:fixings, line:jaxva.BookWarning")
+
+
 def curve(name):
     dates = [day(TODAY) + ql.Period(n, ql.Years) for n in (0, *YEARS)]
     factors = [np.exp(-z * ACT365.yearFraction(dates[0], d)) for z, d in zip((0, *ZEROS[name]), dates, strict=True)]

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 import jaxva
 from jaxva.engine.plan import make_plan
-from jaxva.engine.prepare import share
+from jaxva.engine.prepare import pricing_context
 from jaxva.simulate import sobol
 from jaxva.simulate.paths import simulate
 from jaxva.simulate.sobol import build_bridge, sobol_points, stream
@@ -33,7 +33,7 @@ def simulated():
 
     @eqx.filter_jit
     def run(today, layout):
-        dynamics = share(today, jnp.ones(1), layout).dynamics
+        dynamics = pricing_context(today, jnp.ones(1), layout).dynamics
         return dynamics, simulate(dynamics, layout.bridge, stream(jnp.asarray(sobol_points(2**14)), 1, 0))
 
     return run(plan.resolved.today, plan.layout)

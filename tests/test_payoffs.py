@@ -12,7 +12,7 @@ from option_trades import EURIBOR, FLAT, flat, one_set_each, swaption, time, val
 import jaxva
 from jaxva.book.load import fingerprints
 from jaxva.book.script import trace
-from jaxva.regress.least_squares import least_squares
+from jaxva.regress.linear import least_squares
 
 SPOT = {("spot", "ACME", ""): 100}
 QUARTERS = [f"{3 * k}M" for k in range(1, 9)]

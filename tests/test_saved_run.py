@@ -56,7 +56,9 @@ def test_a_damaged_run_is_refused(folder, where):
     if where is None:
         del data[len(data) // 2 :]
     else:
-        data[int(where * len(data))] ^= 1
+        with zipfile.ZipFile(folder / FILE) as archive:
+            member = archive.infolist()[int(where * len(archive.infolist()))]
+        data[member.header_offset + 100 + member.file_size // 2] ^= 1
     (folder / FILE).write_bytes(data)
     with pytest.raises(BookError, match=r"is damaged.*jaxva run BOOK"):
         what_if(folder, TRADE)

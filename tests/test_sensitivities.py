@@ -10,6 +10,7 @@ from books import REFERENCE, cashflow, command, make_book, metric, swap
 import jaxva
 from jaxva.api.sensitivities import risk, sensitivities
 from jaxva.engine.plan import make_plan
+from jaxva.engine.runner import Runner
 from jaxva.greeks import gradient
 from jaxva.greeks.gradient import Backward
 
@@ -170,7 +171,7 @@ def test_a_gradient_that_is_not_finite_names_its_input(book):
         (plan.resolved.inputs.quote == "ALDER") & (plan.resolved.inputs.kind == "recovery"), np.inf, plan.values
     )
     with pytest.raises(jaxva.BookError, match=r"ucva is not finite to .*hazard ALDER 5Y"):
-        list(Backward(plan, values).gradients([{"ucva": 1.0}]))
+        list(Backward(plan, values).gradients([{"ucva": 1.0}], Runner()))
 
 
 @pytest.mark.slow

@@ -1,12 +1,67 @@
 """Losses on default: one date's share of each integral. Equations are those of Albanese and Andersen (2014)."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxva.adjust.bank import Bank
+from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState, MemoryUse, PricingContext
 from jaxva.adjust.sums import expect
+from jaxva.core.metric import Metric
+from jaxva.resolve.resolved import Resolved
 from jaxva.simulate.intensity import Survival
+from jaxva.value.valuer import PathBlock
+
+METRICS = (
+    Metric("ucva", meaning="Loss on counterparties' default, the bank taken as default-free", headline=True),
+    Metric("ftdcva", meaning="The part of CVA from defaults before the bank's own", headline=True),
+    Metric("cva_cl", meaning="The part of CVA from defaults after the bank's own", benefit=True, headline=True),
+    Metric(
+        "dva",
+        meaning="Gain on the bank's default, if it is first",
+        benefit=True,
+        counterparty_default="unless_replaced",
+        headline=True,
+    ),
+    Metric(
+        "udva",
+        meaning="Gain on the bank's default, first or not",
+        benefit=True,
+        counterparty_default="absent",
+        headline=True,
+    ),
+)
+
+
+class DefaultLosses(NamedTuple):
+    """CVA and DVA, and the profiles of exposure. `replacement` marks the sets with ISDA 2009 close-out."""
+
+    replacement: Bool[np.ndarray, " set"]
+    metrics: tuple[Metric, ...] = METRICS
+    memory: MemoryUse = MemoryUse()
+
+    def build(self, context: PricingContext) -> "DefaultLosses":
+        return self
+
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
+        def read(_: None, state: ExposureState) -> Contribution:
+            at_risk = state.at_risk
+            owed = state.discount * at_risk
+            owing = state.discount * state.owing
+            loss = state.loss_given_default[:, 0]
+            return Contribution(
+                credit_adjustments(owed, owing, state.counterparty, loss, state.bank, self.replacement),
+                profiles={"epe": owed.mean(axis=1), "ene": owing.mean(axis=1), "ee": at_risk.mean(axis=1)},
+                pathwise={"exposure": at_risk},
+            )
+
+        return BoundIntegrand(None, read)
+
+
+def lay_out(resolved: Resolved) -> DefaultLosses:
+    return DefaultLosses(resolved.agreements.structure.replacement)
 
 
 def credit_adjustments(

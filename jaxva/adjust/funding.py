@@ -1,14 +1,76 @@
 """The cost of funding: one date's share of each integral. Equations are those of Albanese and Andersen (2014)."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxva.adjust.bank import Bank
+from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState, MemoryUse, PricingContext
 from jaxva.adjust.sums import broadcast, expect, positive, total
-from jaxva.resolve.agreements import Grouping
+from jaxva.core.metric import Metric
+from jaxva.resolve.agreements import Grouping, Structure
+from jaxva.resolve.resolved import Resolved
+from jaxva.value.valuer import PathBlock
+
+_alone = partial(Metric, level="unit", counterparty_default="absent")
+_pooled = partial(Metric, level="funding_set")
+METRICS = (
+    _alone("fca", meaning="Funding cost, each netting set alone", headline=True),
+    _alone("fba", meaning="Funding benefit, each netting set alone", benefit=True, headline=True),
+    _alone("sfva", meaning="Symmetric funding adjustment: fca less fba", headline=True),
+    _pooled("fva", meaning="Funding cost, with collateral used again", headline=True),
+    _pooled("fda", meaning="Gain on that funding at the bank's default", benefit=True, headline=True),
+    _pooled("equity_gain", meaning="What surplus cash would earn", benefit=True),
+    _alone("lva", meaning="Liquidity adjustment"),
+    _alone("lva_asset", meaning="The liquidity adjustment on receivables"),
+    _alone("lva_liability", meaning="The liquidity adjustment on payables", benefit=True),
+)
+
+
+class FundingCosts(NamedTuple):
+    """Funding by netting set and by funding set. The profiles `fva` and `sfva` are each date's share of an integral."""
+
+    structure: Structure
+    metrics: tuple[Metric, ...] = METRICS
+    memory: MemoryUse = MemoryUse()
+
+    def build(self, context: PricingContext) -> "FundingCosts":
+        return self
+
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
+        return BoundIntegrand(None, self._read)
+
+    def _read(self, _: None, state: ExposureState) -> Contribution:
+        structure, funding, bank = self.structure, state.funding, state.bank
+        needed = state.discount * positive(funding.position)
+        spare = state.discount * positive(-funding.position)
+        by_party = total(structure.unit_party, funding.position)
+        net, need = pool(by_party, funding.alive, funding.threshold, structure.party_funding)
+        discount = state.discount if funding.likelihood is None else state.discount * funding.likelihood
+        surplus = discount * (need - net)
+        need = discount * need
+        pooled = pooled_funding(need, surplus, bank)
+        return Contribution(
+            standalone_funding(needed, spare, bank, structure.unit_funding) | pooled,
+            profiles={
+                "funding_need": total(structure.unit_set, needed.mean(axis=1)),
+                "funding_surplus": total(structure.unit_set, spare.mean(axis=1)),
+            },
+            funding_profiles={
+                "need": need.mean(axis=1),
+                "surplus": surplus.mean(axis=1),
+                "fva": pooled["fva"],
+                "sfva": (discount * net * bank.borrowing).mean(axis=1),
+            },
+            pathwise={"position": net},
+        )
+
+
+def lay_out(resolved: Resolved) -> FundingCosts:
+    return FundingCosts(resolved.agreements.structure)
 
 
 def standalone_funding(

@@ -1,18 +1,27 @@
-"""How a further adjustment, such as margin or capital, joins the simulation."""
+"""How an adjustment joins the simulation.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+Each has three stages. It is laid out on the host as an `Adjustment`, built under `jit` into an `Integrand`, and bound
+to each block of paths. It then reads one date's `ExposureState` at a time, and returns that date's `Contribution`.
+"""
 
-from jaxtyping import Array, Float
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import NamedTuple, Protocol
+
+from jaxtyping import Array, Float, PyTree
 
 from jaxva.adjust.bank import Bank, Repricing
 from jaxva.adjust.sums import positive
+from jaxva.core.metric import Metric
 from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.intensity import Survival
 from jaxva.simulate.model import Covariance
 from jaxva.simulate.paths import Dynamics
 from jaxva.value.priced import PricedPortfolio
 from jaxva.value.valuer import PathBlock
+
+Named = Mapping[str, Array]
+_NOTHING: Named = MappingProxyType({})
 
 
 class PricingContext(NamedTuple):
@@ -26,52 +35,99 @@ class PricingContext(NamedTuple):
     repriced: Repricing
 
 
-class ExposureState(NamedTuple):
-    """One grid date on a block of paths, in that date's base currency. `bank` is that date's slice.
+class FundingState(NamedTuple):
+    """What funding needs in finer detail than netting sets. `Structure` says what a unit and a party are.
 
-    `exposure` is the value less the balance a margin period ago. `margin` is initial margin received, which is
-    taken off it; an overlay that sets it is seen by those that follow.
+    A party is alive while `alive` is above `threshold`. `likelihood` is 1, and carries a derivative under `fx_jump`.
     """
 
-    discount: Float[Array, "1 path"]
-    value: Float[Array, "set path"]
-    balance: Float[Array, "set path"]
-    exposure: Float[Array, "set path"]
+    position: Float[Array, "unit path"]
+    interest: Float[Array, "unit path"] | None
+    alive: Float[Array, "party #path"]
+    threshold: Float[Array, "party path"]
+    likelihood: Float[Array, "funding path"] | None
+
+
+class ExposureState(NamedTuple):
+    """One date on a block of paths. Amounts are in the base currency of that date, and are not discounted."""
+
+    time: Float[Array, ""]  # in years from today
+    span: Float[Array, ""]  # the years that this date stands for in an integral
+    discount: Float[Array, "1 path"]  # D
+    value: Float[Array, "set path"]  # V
+    collateral: Float[Array, "set path"]  # C, positive when the bank holds it
+    exposure: Float[Array, "set path"]  # U = V - C(t - margin period)
+    position: Float[Array, "set path"]  # the funding position F
+    loss_given_default: Float[Array, "set 1"]
     counterparty: Survival
     bank: Bank
-    margin: Float[Array, "set path"] | None = None
-    position: Float[Array, "set path"] | None = None  # the funding position F
+    funding: FundingState
     jump: Float[Array, "set path"] | None = None  # what the counterparty's default adds to the exposure
     interest: Float[Array, "set path"] | None = None  # this date's share of what collateral earns over the curve
+    margin: Float[Array, "set path"] | None = None  # initial margin received
 
     @property
     def at_risk(self) -> Float[Array, "set path"]:
-        """U⁺: what the counterparty's default would leave uncovered."""
+        """U⁺: what the counterparty's default would leave uncovered, after any jump and initial margin."""
         at_default = self.exposure if self.jump is None else self.exposure + self.jump
         return positive(at_default if self.margin is None else at_default - self.margin)
 
+    @property
+    def owing(self) -> Float[Array, "set path"]:
+        """U⁻: what the bank's default would leave uncovered."""
+        return positive(-self.exposure)
+
+    @property
+    def default_density(self) -> Float[Array, "set #path"]:
+        """-dQc/dt: the counterparty's chance per year of defaulting on this date."""
+        return self.counterparty.weight / self.span
+
 
 class Contribution(NamedTuple):
-    """One date's share of each metric, and its point on each profile."""
+    """One date's share of each metric, by the members of its level, and its point on each profile.
 
-    moment: ExposureState
-    metrics: dict[str, Float[Array, " set"]]
-    profiles: dict[str, Float[Array, " set"]]
+    `pathwise` arrays are kept for every date and path. `changes` replace fields of the state for later adjustments.
+    """
+
+    metrics: Named
+    profiles: Named = _NOTHING
+    funding_profiles: Named = _NOTHING
+    pathwise: Named = _NOTHING
+    changes: Named = _NOTHING
+
+
+class BoundIntegrand(NamedTuple):
+    """`read` takes one date's slice of `dated`. For a metric that goes backward in time, `finish` takes all dates'
+    `pathwise` arrays to its value.
+    """
+
+    dated: PyTree
+    read: Callable[[PyTree, ExposureState], Contribution]
+    finish: Callable[[Named], Named] | None = None
 
 
 class Integrand(Protocol):
-    """A pytree. Its floating-point arrays are cast to the run's precision.
+    """A pytree. Its floating-point arrays are cast to the run's precision."""
 
-    One that must go backward through the dates also has `finish(tally, scene, bank) -> tally`, which is given every
-    date's readings before they are summed, and takes out any profile that it kept path by path.
-    """
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand: ...
 
-    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
-        """Arrays with a leading axis of grid dates, and the function that reads one date's slice of them."""
-        ...
+
+class MemoryUse(NamedTuple):
+    """In bytes: what does not depend on the block, and what each of its paths adds."""
+
+    fixed: float = 0.0
+    per_path: float = 0.0
 
 
 class Adjustment(Protocol):
     """A pytree of NumPy arrays, made on the host."""
 
-    def build(self, shared: PricingContext) -> Integrand: ...
+    @property
+    def metrics(self) -> tuple[Metric, ...]:
+        """All that its contributions may hold."""
+        ...
+
+    @property
+    def memory(self) -> MemoryUse: ...
+
+    def build(self, context: PricingContext) -> Integrand: ...

@@ -5,14 +5,14 @@ from pathlib import Path
 import jax
 import pandas as pd
 
-from jaxva.api.publish import holds_its_folder, planned, publish
+from jaxva.api.publish import holds_its_folder, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on
 from jaxva.book.load import Book, fingerprints, with_simulation
 from jaxva.core.errors import BookError
 from jaxva.engine.plan import Plan, make_plan
-from jaxva.engine.simulation import Progress, simulate_plan
-from jaxva.greeks.gradient import part_of
+from jaxva.engine.runner import Progress, Runner
+from jaxva.engine.simulation import simulate_plan
 from jaxva.report.changes import by_batch, explain_table
 from jaxva.report.findings import Findings
 from jaxva.report.tables import stacked
@@ -27,6 +27,7 @@ def explain(
     paths: int | None = None,
     seed: int | None = None,
     out: str | Path | None = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """The table `explain`: each metric's change from `old` to `new`, in parts that sum to it.
@@ -38,13 +39,12 @@ def explain(
     simulation = new.settings.simulation
     old = with_simulation(old, paths=simulation.paths, seed=simulation.seed)
     books, runs, done = {"before": old, **dict(steps_between(old, new))}, {}, {}
+    runner = runner_for("explain", new, out, resume, progress, fingerprints(old))
     with jax.enable_x64(True):
         plan = planned(new)
         for number, (step, book) in enumerate(books.items()):
             if (key := str(fingerprints(book))) not in done:
-                done[key] = _run(
-                    plan if book is new else _plan_step(step, book), plan, part_of(progress, number, len(books))
-                )
+                done[key] = _run(plan if book is new else _plan_step(step, book), plan, runner.part(number, len(books)))
             runs[step] = done[key]
     table = explain_table(runs, plan.sampling.weights)
     doubts = tuple(f"In the first book: {text}" for text in doubts_on(old) if text not in doubts_on(new))
@@ -58,7 +58,7 @@ def _plan_step(step: str, book: Book) -> Plan:
         raise (error if step == "before" else incomparable(step, error)) from None
 
 
-def _run(plan: Plan, last: Plan, progress: Progress | None) -> pd.DataFrame:
+def _run(plan: Plan, last: Plan, runner: Runner) -> pd.DataFrame:
     """On the blocks of the last plan, so that every difference is taken batch by batch on the same random numbers."""
-    outcome = simulate_plan(Plan(plan.resolved, plan.layout, last.sampling._replace(quantile_blocks=1)), progress)
-    return by_batch(plan, stacked([batch.tally._replace(profiles={}) for batch in outcome.batches]))
+    outcome = simulate_plan(Plan(plan.resolved, plan.layout, last.sampling._replace(quantile_blocks=1)), runner)
+    return by_batch(plan, stacked([batch.means._replace(profiles={}) for batch in outcome.batches]))

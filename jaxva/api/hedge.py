@@ -6,7 +6,8 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jaxva.api.publish import holds_its_folder, listed, planned, publish
+from jaxva.adjust.catalogue import gains
+from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.covariance import COVARIANCE, read_covariance
 from jaxva.book.doubts import doubts_on_rows
@@ -14,12 +15,11 @@ from jaxva.book.hedges import read_hedges
 from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
 from jaxva.core.errors import BookError
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Progress
 from jaxva.greeks.candidates import candidate_deltas
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.hedge import HedgeTerms, least_variance
 from jaxva.greeks.moves import moves_of, usual_covariance
-from jaxva.greeks.quotes import BENEFITS
 from jaxva.report.findings import Findings
 from jaxva.report.hedge import hedge_findings
 
@@ -38,6 +38,7 @@ def hedge(
     paths: int | None = None,
     seed: int | None = None,
     out: str | Path | None = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """The notionals of the candidate `hedges` that minimise the variance of the bank's gain on them and the `metrics`.
@@ -46,18 +47,19 @@ def hedge(
     the hedges' costs, removing all risk is worth `aversion` standard deviations. The result has the tables
     `hedge_notionals`, `hedge_risk`, `hedge_greeks` and `hedge_covariance`, which `out` is the folder for.
     """
-    gain = {metric: 1.0 if metric in BENEFITS else -1.0 for metric in listed(metrics)}
-    if not gain:
+    metrics = listed(metrics)
+    if not metrics:
         raise BookError(f"There is no metric to hedge. Name one, such as {METRIC}.")
     if not 0 < aversion < np.inf:
         raise BookError(f"aversion is {aversion:g}, but must be a positive number.")
     book = with_simulation(book, paths=paths, seed=seed)
+    gain = gains(book, metrics)
     candidates = read_hedges(hedges, book)
     with jax.enable_x64(True):
         plan, table = planned(book), candidates.table
         stated = read_covariance(usual_covariance(plan.resolved) if covariance is None else covariance, book.settings)
         moves, deltas = moves_of(stated, plan.resolved.inputs), candidate_deltas(candidates, plan)
-        (gradient,) = Backward(plan).gradients([gain], progress)
+        (gradient,) = Backward(plan).gradients([gain], runner_for("hedge", book, out, resume, progress, gain))
         mean = gradient.to_values()[0][None]
         if not moves.covariance(mean, mean).item() > 0:
             raise BookError(

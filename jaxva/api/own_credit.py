@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import jax
+import pandas as pd
 
-from jaxva.api.publish import holds_its_folder, listed, planned, publish
+from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.load import Book, with_simulation
 from jaxva.book.shapes import Shapes, read_shapes
-from jaxva.engine.simulation import Progress
-from jaxva.greeks.own_credit import gateaux
+from jaxva.engine.runner import Progress
+from jaxva.greeks.own_credit import own_credit_derivatives
 from jaxva.report.own_credit import own_credit_findings
 
 
@@ -23,6 +24,7 @@ def own_credit(
     paths: int | None = None,
     seed: int | None = None,
     out: str | Path | None = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """The derivatives of `fva`, `sfva`, `fca`, `fba` and `dva` when the bank's spread s becomes s + ε h(t).
@@ -35,5 +37,6 @@ def own_credit(
     with jax.enable_x64(True):
         plan = planned(book)
         daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.grid[-1]))
-        found = own_credit_findings(plan, gateaux(plan, daily, progress))
+        runner = runner_for("own_credit", book, out, resume, progress, pd.DataFrame(daily))
+        found = own_credit_findings(plan, own_credit_derivatives(plan, daily, runner))
     return publish("own_credit", plan, found, out, [shapes])

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxva.api.publish import planned, warn
 from jaxva.book.load import Book, with_simulation
@@ -18,14 +18,13 @@ from jaxva.core.compiler import unrounded
 from jaxva.core.errors import suggest
 from jaxva.engine.plan import Layout
 from jaxva.engine.prepare import prepare
-from jaxva.engine.simulation import numbered_block
+from jaxva.engine.simulation import Draws, block_means, draws_of
 from jaxva.greeks.hessian import with_differenced_hessian
 from jaxva.greeks.quotes import Names, bumps
 from jaxva.market.inputs import LABELS
 from jaxva.report.payoffs import payoff_doubts
 from jaxva.resolve.levels import levels_of
 from jaxva.resolve.today import build_today
-from jaxva.simulate.sobol import sobol_points
 
 Label = tuple[str, ...] | str
 _SIZE_BUMP = 0.05
@@ -79,29 +78,29 @@ class Prices(eqx.Module):
 
 def pricer(
     book: Book | str | Path, *, paths: int | None = None, seed: int | None = None
-) -> tuple[Callable[[Quotes], Prices], Quotes]:
+) -> tuple[Callable[..., Prices], Quotes]:
     """A pure function from quotes to metrics, on the paths of `run`, and the book's own quotes.
 
     `jit`, `grad`, `jvp` and `vmap` compose with it. It needs JAX's 64-bit mode.
+    `price(quotes, key=key)` draws other paths from a JAX key, which may be traced, so a new key compiles nothing.
     """
     _need_double_precision()
     plan = planned(with_simulation(book, paths=paths, seed=seed))
     warn(payoff_doubts(plan))
     sampling, levels = plan.sampling, levels_of(plan.resolved.agreements)
     arrays = jax.tree.map(
-        lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, (plan.layout, sobol_points(sampling.size))
+        lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, (plan.layout, draws_of(sampling))
     )
-
-    by_block = eqx.Partial(_by_block, *arrays, jnp.uint32(sampling.seed), sampling.blocks, len(plan.values))
-    shapes = jax.eval_shape(by_block, np.concatenate([plan.values, plan.sizes]))
+    by_block = eqx.Partial(_by_block, *arrays, sampling.blocks, len(plan.values))
+    shapes = jax.eval_shape(by_block, np.concatenate([plan.values, plan.sizes, [0]]))
     _, unravel = ravel_pytree(jax.tree.map(lambda own: np.zeros(own.shape), shapes))
-    steps = np.concatenate([bumps(plan.resolved), np.full(len(plan.sizes), _SIZE_BUMP)])
+    steps = np.concatenate([bumps(plan.resolved), np.full(len(plan.sizes), _SIZE_BUMP), [1]])
     function = with_differenced_hessian(eqx.Partial(_flat, by_block), jnp.asarray(steps))
 
-    def price(quotes: Quotes) -> Prices:
+    def price(quotes: Quotes, key: PRNGKeyArray | None = None) -> Prices:
         _need_double_precision()
-        inputs = jnp.concatenate([quotes.values, quotes.sizes])
-        units, funding = unravel(function(inputs))
+        seed = sampling.seed if key is None else jax.random.bits(key, dtype=jnp.uint32)
+        units, funding = unravel(function(jnp.concatenate([quotes.values, quotes.sizes, jnp.array([seed], float)])))
 
         def at(members: Any, metrics: Mapping[str, Array], names: int) -> dict[str, Array]:
             return {key: jax.ops.segment_sum(values.mean(axis=0), members, names) for key, values in metrics.items()}
@@ -122,13 +121,14 @@ def pricer(
 
 @eqx.filter_jit
 @unrounded
-def _by_block(layout: Layout, points: Array, seed: Array, blocks: int, quotes: int, inputs: Array) -> Any:
-    """`inputs` holds the values of this many quotes, and then the trades' sizes."""
-    prepared = prepare(build_today(inputs[:quotes], layout.market), inputs[quotes:], layout)
+def _by_block(layout: Layout, draws: Draws, blocks: int, quotes: int, inputs: Array) -> PyTree:
+    """`inputs` holds the values of this many quotes, then the trades' sizes, and last the seed."""
+    prepared = prepare(build_today(inputs[:quotes], layout.market), inputs[quotes:-1], layout)
+    draws = draws._replace(seed=jax.lax.stop_gradient(inputs[-1]).astype(jnp.uint32))
 
-    def metrics(block: Array) -> Any:
-        tally, _ = numbered_block(prepared, points, seed, block)
-        return tally.units, tally.funding
+    def metrics(block: Array) -> PyTree:
+        means = block_means(prepared, draws, block)
+        return means.units, means.funding
 
     return jax.lax.map(jax.checkpoint(metrics, prevent_cse=False), jnp.arange(blocks))  # pyright: ignore
 

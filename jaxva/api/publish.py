@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
@@ -13,9 +14,11 @@ import pandas as pd
 
 from jaxva.api.result import Result
 from jaxva.book.load import Book, book_digest, fingerprints
-from jaxva.core.errors import BookWarning
-from jaxva.core.provenance import made_by
+from jaxva.core.errors import BookError, BookWarning
+from jaxva.core.provenance import code_digest, made_by
+from jaxva.engine.checkpoint import FOLDER, Checkpoint
 from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.runner import Progress, Runner
 from jaxva.incremental.saved_file import FILE
 from jaxva.report.files import write_results
 from jaxva.report.findings import Findings
@@ -24,7 +27,8 @@ from jaxva.report.ownership import sole_writer, superseded
 from jaxva.report.payoffs import payoff_doubts
 from jaxva.resolve.notes import notes_on, warnings_on
 
-Arguments, Returned = ParamSpec("Arguments"), TypeVar("Returned")
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
 def holds_its_folder(verb: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -32,11 +36,36 @@ def holds_its_folder(verb: Callable[Arguments, Returned]) -> Callable[Arguments,
 
     @wraps(verb)
     def held(*given: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        if named.get("resume") and named.get("out") is None:
+            raise BookError("resume needs the folder of the run to go on with. Give out.")
+        if named.get("out") is not None and jax.process_index():
+            named["out"] = None
         out = cast(str | Path | None, named.get("out"))
-        with sole_writer(None if out is None or jax.process_index() else out):
-            return verb(*given, **named)
+        with sole_writer(out):
+            result = verb(*given, **named)
+            if out is not None:
+                shutil.rmtree(_unfinished(out, verb.__name__), ignore_errors=True)
+            return result
 
     return held
+
+
+def _unfinished(out: str | Path, verb: str) -> Path:
+    return Path(out) / (FOLDER if verb == "run" else f"{FOLDER}-{verb}")
+
+
+def runner_for(
+    verb: str, book: Book, out: str | Path | None, resume: bool, progress: Progress | None, *asked: object
+) -> Runner:
+    """The runner of one call of a verb. `asked` are its arguments, besides the book, that its passes depend on."""
+    if out is None and jax.process_count() == 1:
+        return Runner(progress)
+    texts = [cast(Any, own).to_csv() if isinstance(own, pd.DataFrame) else own for own in asked]
+    identity = fingerprints(book) | {"arguments": hashlib.sha256(repr(texts).encode()).hexdigest()}
+    identity["jaxva's code"] = code_digest()
+    return Runner(
+        progress, None if out is None else Checkpoint(_unfinished(out, verb), identity, resume), str(identity)
+    )
 
 
 def planned(book: Book) -> Plan:
@@ -113,6 +142,7 @@ def describe(plan: Plan, found: Findings) -> dict[str, Any]:
         "precision": plan.layout.precision,
         "devices": [str(device) for device in jax.devices()],
         **describe_book(book),
+        "meanings": {metric.name: metric.meaning for metric in book.metrics},
         "tables": list(found.tables),
         "notes": list(found.notes),
         "warnings": [*warnings_on(plan.resolved), *found.warnings],

@@ -1,16 +1,15 @@
 """`run`: a book's exposures and adjustments."""
 
 import time
+from functools import partial
 from pathlib import Path
 
 import jax
 
-from jaxva.api.publish import describe, holds_its_folder, planned, warn, write_work
+from jaxva.api.publish import describe, holds_its_folder, planned, runner_for, warn, write_work
 from jaxva.api.result import Result
 from jaxva.book.load import Book, with_simulation
-from jaxva.core.errors import BookError
-from jaxva.engine.checkpoint import Checkpoint
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Progress
 from jaxva.incremental.saved import simulate_and_save
 from jaxva.incremental.saved_file import saving
 from jaxva.report.accounts import accounts_findings
@@ -41,22 +40,22 @@ def run(
     finished blocks are kept there meanwhile, for `resume`. `progress` is called with the steps done and in all.
     The result, or that folder, is what `what_if` prices a change against.
     """
-    if resume and out is None:
-        raise BookError("resume needs the folder of the run to go on with. Give out.")
-    started, folder = time.perf_counter(), None if out is None or jax.process_index() else Path(out)
+    started = time.perf_counter()
     book = with_simulation(book, paths=paths, seed=seed, method=method)
     with jax.enable_x64(True):
         plan = planned(book)
-        checkpoint, read = folder and Checkpoint(folder, plan, resume), time.perf_counter()
-        outcome, saved = simulate_and_save(plan, progress, checkpoint)
+        runner = runner_for("run", book, out, resume, progress)
+        read = time.perf_counter()
+        outcome, saved = simulate_and_save(plan, runner)
+        resumed = runner.count.resumed
         found = Findings(run_tables(plan, outcome), notes_on(plan.resolved), payoff_doubts(plan))
-        for more in (calibration_findings, margin_findings, capital_findings, accounts_findings, views_findings):
+        capital = partial(capital_findings, runner=runner)
+        for more in (calibration_findings, margin_findings, capital, accounts_findings, views_findings):
             found |= more(plan, outcome, found)
     seconds = {"reading": read - started, **outcome.seconds, "total": time.perf_counter() - started}
-    info = describe(plan, found) | {"resumed_batches": outcome.resumed, "seconds": seconds}
-    if folder and checkpoint:
-        with saving(saved, folder):
-            write_work("run", found.tables, info, folder, book)
-        checkpoint.remove()
+    info = describe(plan, found) | {"resumed_batches": resumed, "seconds": seconds}
+    if out is not None:
+        with saving(saved, Path(out)):
+            write_work("run", found.tables, info, Path(out), book)
     warn(found.warnings)
     return Result(found.tables, info, saved)

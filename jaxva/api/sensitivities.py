@@ -6,13 +6,13 @@ from pathlib import Path
 import jax
 import pandas as pd
 
-from jaxva.api.publish import holds_its_folder, listed, planned, publish
+from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.load import Book, with_simulation
 from jaxva.core.errors import BookError
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Progress
 from jaxva.greeks.gamma import curvature
-from jaxva.greeks.gradient import Backward, part_of
+from jaxva.greeks.gradient import Backward
 from jaxva.greeks.quotes import Names
 from jaxva.report.findings import Findings
 from jaxva.report.sensitivities import choose_figures, choose_names, first_order, joined, largest_risks, second_order
@@ -47,6 +47,7 @@ def risk(
     paths: int | None = None,
     seed: int | None = None,
     out: str | Path | None = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """The tables `greeks`, `allocation` and `largest_risks`, from one backward pass for each metric and name.
@@ -62,15 +63,16 @@ def risk(
         plan = planned(book)
         chosen, quotes = choose_names(plan, listed(by), listed(names)), Names(plan.resolved.inputs)
         shifts = {shift: quotes[shift] for shift in listed(gammas)}
+        runner = runner_for("risk", book, out, resume, progress, metrics, chosen, list(shifts))
         backward = Backward(plan)
         backward.check(metrics)
         figures, blocks = choose_figures(plan, chosen, metrics, backward.pooled), backward.blocks
         objectives, pooled = [figure.objective for figure in figures], [m for m in metrics if m in backward.pooled]
-        gradients = backward.gradients(objectives, part_of(progress, 0, 1 + len(shifts)))
+        gradients = backward.gradients(objectives, runner.part(0, 1 + len(shifts)))
         parts = [first_order(plan, *pair) for pair in zip(figures, gradients, strict=True)]
         del backward, gradients  # each bump prepares weights of its own
         for number, (shift, places) in enumerate(shifts.items(), 1):
-            samples = curvature(plan, objectives, places, part_of(progress, number, 1 + len(shifts)))
+            samples = curvature(plan, objectives, places, runner.part(number, 1 + len(shifts)))
             parts += [
                 second_order(plan, figure, shift, own, blocks, shifts)
                 for figure, own in zip(figures, samples, strict=True)

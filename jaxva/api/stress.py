@@ -6,16 +6,16 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jaxva.api.publish import holds_its_folder, listed, planned, publish
+from jaxva.adjust.catalogue import gains
+from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.covariance import read_covariance
 from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
 from jaxva.book.scenarios import read_scenarios
 from jaxva.core.errors import BookError
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Progress
 from jaxva.greeks.moves import moves_of, usual_covariance
-from jaxva.greeks.quotes import BENEFITS
 from jaxva.report.changes import move_tables, stress_table, worst_tables
 from jaxva.report.findings import Findings
 from jaxva.scenarios.revaluation import revalued, scenario_values
@@ -38,6 +38,7 @@ def stress(
     paths: int | None = None,
     seed: int | None = None,
     out: str | Path | None = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Stress tests on the paths of `run`. Each of these adds its tables, which `out` is the folder for.
@@ -46,28 +47,29 @@ def stress(
     `worst_paths` and `worst_drivers`. `loss` gives `smallest_move` and `smallest_loss`: the least move, under
     `covariance`, by which the bank loses that much on the `metrics`.
     """
-    weights = {metric: -1.0 if metric in BENEFITS else 1.0 for metric in listed(metrics)}
+    metrics = listed(metrics)
     if scenarios is None and not worst and loss is None:
         raise BookError("There is nothing to stress. Give scenarios, a number of worst paths, or a loss.")
-    if worst < 0 or (loss is not None and not (0 < loss < np.inf and weights)):
+    if worst < 0 or (loss is not None and not (0 < loss < np.inf and metrics)):
         raise BookError("worst and loss must be positive, and a loss needs a metric.")
     if covariance is not None and loss is None:
         raise BookError("covariance measures the move that causes a loss. Give the loss too.")
     book, found = with_simulation(book, paths=paths, seed=seed), Findings()
     table = None if scenarios is None else read_scenarios(scenarios, book.settings)
+    weights = {name: -gain for name, gain in gains(book, metrics).items()}
+    stated = None if covariance is None else read_covariance(covariance, book.settings)
+    runner = runner_for("stress", book, out, resume, progress, table, worst, loss, weights, stated)
     with jax.enable_x64(True):
         plan = planned(book)
         if table is not None:
             values = scenario_values(table, plan)
-            results = dict(zip(values, revalued(plan, np.stack(list(values.values())), progress), strict=True))
+            results = dict(zip(values, revalued(plan, np.stack(list(values.values())), runner), strict=True))
             found |= Findings({"stress": stress_table(plan, results)}, tuple(table.attrs.get("notes", ())))
         if worst:
-            found |= Findings(worst_tables(plan, worst_paths(plan, worst, progress)))
+            found |= Findings(worst_tables(plan, worst_paths(plan, worst, runner)))
         if loss is not None:
-            stated = read_covariance(
-                usual_covariance(plan.resolved) if covariance is None else covariance, book.settings
-            )
+            stated = read_covariance(usual_covariance(plan.resolved), book.settings) if stated is None else stated
             moves = moves_of(stated, plan.resolved.inputs)
-            tables = move_tables(plan, smallest_move(plan, weights, loss, moves, progress), list(weights), moves.places)
+            tables = move_tables(plan, smallest_move(plan, weights, loss, moves, runner), list(weights), moves.places)
             found |= Findings(tables, (_ASSUMED,) if covariance is None else ())
     return publish("stress", plan, found, out, [scenarios, covariance])

@@ -3,17 +3,18 @@
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import jax
 import pandas as pd
 
-from jaxva.api.publish import describe_book, holds_its_folder, listed, warn, write_work
+from jaxva.api.publish import describe_book, holds_its_folder, listed, runner_for, warn, write_work
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on_rows
 from jaxva.book.io.table import Source
 from jaxva.core.errors import BookError, BookWarning
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Progress, Runner
 from jaxva.incremental.cases import make_cases
 from jaxva.incremental.changes import Changes, read_changes
 from jaxva.incremental.rates import break_even, candidate_annuities
@@ -24,7 +25,7 @@ from jaxva.market.credit_layout import credit_curves
 from jaxva.report.what_if import what_if_tables
 from jaxva.resolve.jumps import jumping_names
 
-_LOST = "A Payoff's function cannot be saved. Run the book in Python, and give what_if the result itself."
+_LOST = "A Payoff's or a Product's function cannot be saved. Run the book in Python, and give what_if the result."
 _POOLED_CAPITAL = "kva_market depends on every trade of a funding set, and is left out. Two full runs give its change."
 Tables = dict[str, pd.DataFrame]
 
@@ -45,6 +46,7 @@ def what_if(
     break_even: bool = True,
     compare: bool = True,
     out: str | Path | None = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Price a change on the paths of a run: a result of `run`, one from `load_run`, or the folder of one.
@@ -64,9 +66,11 @@ def what_if(
     )
     on_inputs += _new_jumps(saved, changes)
     warn(on_inputs)
+    asked = changes.joining, changes.leaving, changes.netting_sets, break_even, compare, saved.frame
+    runner = runner_for("what_if", saved.book, out, resume, progress, *asked)
     with jax.enable_x64(True):
         tables, doubts = _served(
-            saved, lambda run: _price(run, changes, break_even, compare, not one_off, progress), progress
+            saved, lambda run: _price(run, changes, break_even, compare, not one_off, runner), runner
         )
     capital = saved.book.settings.capital
     info = {
@@ -106,7 +110,10 @@ def _new_jumps(saved: SavedRun, changes: Changes) -> list[str]:
     """A name's jump moves every netting set of its funding set, and the saved positions hold only the run's jumps."""
     sets = saved.book.netting_sets
     kept = sets[~sets.netting_set.isin(changes.netting_sets.netting_set)]
-    before, after = jumping_names(saved.book), jumping_names(saved.book, pd.concat([kept, changes.netting_sets]))
+    before, after = (
+        jumping_names(saved.book),
+        jumping_names(replace(saved.book, netting_sets=pd.concat([kept, changes.netting_sets]))),
+    )
     return [
         f"The change alters whose fx_jump the funding set {name} has. Its fva, fda and equity_gain leave out what that "
         "does to its other netting sets. Two full runs give their change."
@@ -115,9 +122,7 @@ def _new_jumps(saved: SavedRun, changes: Changes) -> list[str]:
     ]
 
 
-def _served(
-    saved: SavedRun, price: Callable[[SavedRun], Tables], progress: Progress | None
-) -> tuple[Tables, list[str]]:
+def _served(saved: SavedRun, price: Callable[[SavedRun], Tables], runner: Runner) -> tuple[Tables, list[str]]:
     """On the run's own paths if they can serve. Else on those of a rerun, which is kept for the next such change."""
     run, doubts, tried = saved, [], []
     while True:
@@ -137,17 +142,15 @@ def _served(
                 if need.frame in tried:
                     raise BookError(f"{why} Nor can a rerun. Make the change in the book, and run that.") from None
                 tried.append(need.frame)
-                saved.cache["again"] = saved.again(need.frame, credit_curves(saved.book), progress)
+                saved.cache["again"] = saved.again(need.frame, credit_curves(saved.book), runner)
             run = saved.cache["again"]
 
 
-def _price(
-    saved: SavedRun, changes: Changes, solve: bool, compare: bool, hold: bool, progress: Progress | None
-) -> Tables:
+def _price(saved: SavedRun, changes: Changes, solve: bool, compare: bool, hold: bool, runner: Runner) -> Tables:
     stock, cases = make_cases(saved.book, changes, compare)
     trials = [Trial(saved, stock, group, hold) for group in in_groups(saved, cases)]
-    samples = pd.concat([trial.samples(progress) for trial in trials], ignore_index=True)
+    samples = pd.concat([trial.samples(runner) for trial in trials], ignore_index=True)
     longest = max((trial.plan.resolved for trial in trials), key=lambda resolved: resolved.market.curves.horizon)
-    rates = break_even(saved, changes, stock, cases, hold) if solve else None
+    rates = break_even(saved, changes, stock, cases, hold, runner) if solve else None
     weights = saved.sampling.weights
     return what_if_tables(samples, cases, weights, candidate_annuities(changes, longest), rates)

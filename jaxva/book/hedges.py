@@ -10,10 +10,11 @@ from jaxva.book import cells
 from jaxva.book.io.table import UNIT_WRITTEN, Schema, Source, is_blank, read_table
 from jaxva.book.load import Book
 from jaxva.book.netting import read_netting_sets
+from jaxva.book.plug_ins import own_columns
 from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.book.settings import LAST_DATE
 from jaxva.book.trade_types import TYPES
-from jaxva.book.trades import TRADES, read_trades
+from jaxva.book.trades import TRADES, read_trades, trade_schema
 from jaxva.core.errors import BookError, Faults, suggest
 from jaxva.core.tenors import resolve
 
@@ -41,8 +42,13 @@ class Candidates(NamedTuple):
 
 
 def read_hedges(source: Source, book: Book) -> Candidates:
-    faults = Faults()
-    table = read_table(source, HEDGES, book.settings, faults)
+    faults, types = Faults(), cells.choice(*TYPES, CDS, *(product.name for product in book.products))
+    table = read_table(
+        source,
+        replace(HEDGES, columns={**HEDGES.columns, **own_columns(book.products), "type": types}),
+        book.settings,
+        faults,
+    )
     if table.empty:
         raise BookError(*faults.messages or ["The table of hedges has no rows. Add one for each candidate."])
     table = table.fillna({"cost": 0, "min_notional": -np.inf, "max_notional": np.inf})
@@ -70,9 +76,15 @@ def read_hedges(source: Source, book: Book) -> Candidates:
 def _as_trades(rows: pd.DataFrame, book: Book, label: str) -> pd.DataFrame:
     """Checked as any trade is. Each keeps its line. A hedge has no counterparty, so all go into one plain set."""
     lines = np.arange(2, rows.line.to_numpy().max(initial=1) + 1)
-    frame = rows.assign(netting_set=_CLEARED, csa="").set_index("line").filter([*TRADES.columns, UNIT_WRITTEN])
+    frame = (
+        rows.assign(netting_set=_CLEARED, csa="")
+        .set_index("line")
+        .filter([*trade_schema(book.products).columns, UNIT_WRITTEN])
+    )
     try:
-        return read_trades(frame.reindex(lines).reset_index(drop=True), book.settings).assign(source=label)
+        return read_trades(frame.reindex(lines).reset_index(drop=True), book.settings, products=book.products).assign(
+            source=label
+        )
     except BookError as error:
         raise BookError(*(label + fault.removeprefix(TRADES.name) for fault in error.faults)) from None
 

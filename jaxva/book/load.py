@@ -11,11 +11,14 @@ import pandas as pd
 from jaxva.book.folder import check_nesting, open_folder
 from jaxva.book.io.table import UNIT_WRITTEN, Source
 from jaxva.book.netting import read_netting_sets
-from jaxva.book.payoffs import PAYOFF, join_payoffs
+from jaxva.book.payoffs import PAYOFF, Payoff, join_payoffs
+from jaxva.book.plug_ins import Product, checked_metrics, checked_products
 from jaxva.book.quotes import FIXINGS, read_fixings, read_market
 from jaxva.book.settings import Settings, read_settings
 from jaxva.book.trades import agreement_of, read_trades
 from jaxva.core.errors import Faults
+from jaxva.core.metric import Metric
+from jaxva.core.provenance import function_digest
 from jaxva.core.tenors import parse_tenor
 
 TABLES = ("market", "trades", "netting_sets", "fixings")
@@ -35,9 +38,11 @@ class Book:
     netting_sets: pd.DataFrame
     fixings: pd.DataFrame
     folder: Path | None = None
-    payoffs: tuple[Any, ...] = ()
+    payoffs: tuple[Payoff, ...] = ()
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    metrics: tuple[Metric, ...] = ()
+    products: tuple[Product, ...] = ()
 
     def __repr__(self) -> str:
         sets = self.netting_sets.netting_set.nunique()
@@ -52,24 +57,29 @@ def load(
     trades: Source | None = None,
     netting_sets: Source | None = None,
     fixings: Source | None = None,
-    payoffs: Sequence[Any] | None = None,
+    payoffs: Sequence[Payoff] | None = None,
+    metrics: Sequence[Metric] | None = None,
+    products: Sequence[Product] | None = None,
 ) -> Book:
     """Read and validate a book, or raise `BookError` with everything that is wrong in it.
 
     `book` is a folder or a book already loaded. A table given by keyword, as a DataFrame or a file, stands in for
     the book's own, and `settings`, shaped like book.toml, is laid over the book's key by key. `payoffs` join
-    the trades.
+    the trades, `metrics` join the adjustments, and `products` are further types of trade.
     """
     given = {"market": market, "trades": trades, "netting_sets": netting_sets, "fixings": fixings}
     if isinstance(book, Book):
         folder, document = book.folder, book.settings.document
         sources = {name: getattr(book, name) for name in TABLES} | {"trades": book.trades[book.trades.type != PAYOFF]}
         payoffs = book.payoffs if payoffs is None else payoffs
+        metrics = book.metrics if metrics is None else metrics
+        products = book.products if products is None else products
     else:
         folder = None if book is None else Path(book).resolve()
         document, sources = ({}, {}) if folder is None else open_folder(folder, TABLES)
     sources = {"fixings": pd.DataFrame(columns=list(FIXINGS.columns))} | sources
     sources |= {name: source for name, source in given.items() if source is not None}
+    metrics, products = checked_metrics(metrics or ()), checked_products(products or ())
     check_nesting(settings or {}, "settings")
     parsed, faults = read_settings(_merged(document, settings or {}), folder or Path()), Faults()
     for name in TABLES:
@@ -82,7 +92,7 @@ def load(
     sets = read("netting_sets", read_netting_sets)
     tables = {
         "market": read("market", read_market, () if sets is None else {*sets.counterparty, *sets.funding_set}),
-        "trades": read("trades", read_trades, sets),
+        "trades": read("trades", read_trades, sets, products),
         "netting_sets": sets,
         "fixings": read("fixings", read_fixings),
     }
@@ -100,7 +110,16 @@ def load(
     faults.raise_any()
     files = [Path(source).resolve() for source in sources.values() if isinstance(source, str | Path)]
     files += book.files if isinstance(book, Book) else [folder / "book.toml"] if folder else []
-    return Book(parsed, folder=folder, payoffs=tuple(payoffs or ()), files=tuple(files), notes=notes, **tables)
+    return Book(
+        parsed,
+        folder=folder,
+        payoffs=tuple(payoffs or ()),
+        files=tuple(files),
+        notes=notes,
+        metrics=metrics,
+        products=products,
+        **tables,
+    )
 
 
 def with_simulation(book: str | Path | Book, **changes: Any) -> Book:
@@ -121,6 +140,10 @@ def fingerprints(book: Book) -> dict[str, str]:
         hashes["histories"] = book.settings.margin.fingerprint
     if book.settings.views and (bonds := book.settings.views.issued_bonds):
         hashes["issued_bonds"] = hashlib.sha256(bonds.read_bytes()).hexdigest()
+    for own in book.metrics:
+        hashes[f"metric {own.name}"] = function_digest(own.function)
+    for own in book.products:
+        hashes[f"product {own.name}"] = function_digest(own.cashflows)
     for name in TABLES:
         table = getattr(book, name).drop(columns=["source", "line", UNIT_WRITTEN], errors="ignore")
         tenors = {column: _lengths(table[column]) for column in _TENORS if column in table}

@@ -1,13 +1,17 @@
 """trades.csv, and what must hold between its columns."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
 from jaxva.book.io.table import HIGHEST_RATE, Schema, Source, is_blank, not_a_decimal, read_table, recased, unit_written
+from jaxva.book.plug_ins import Product, own_columns
 from jaxva.book.quotes import unknown_index
 from jaxva.book.settings import Settings
-from jaxva.book.trade_types import FEE, PAYMENTS, TERMS, TYPES
+from jaxva.book.trade_types import FEE, PAYMENTS, TERMS, TYPES, TradeType
 from jaxva.core.errors import Faults, suggest
 
 MAX_LOOKBACK = 30  # business days, for a lockout too
@@ -25,16 +29,24 @@ TRADES = Schema(
 )
 
 
-def read_trades(source: Source, settings: Settings, netting_sets: pd.DataFrame | None = None) -> pd.DataFrame:
+def trade_schema(products: Sequence[Product]) -> Schema:
+    """`TRADES`, with the types and columns of a user's own products."""
+    types = cells.choice(*TYPES, *(product.name for product in products))
+    return replace(TRADES, columns={**TRADES.columns, "type": types, **own_columns(products)})
+
+
+def read_trades(
+    source: Source, settings: Settings, netting_sets: pd.DataFrame | None = None, products: Sequence[Product] = ()
+) -> pd.DataFrame:
     """Names are spelled as in the settings and in `netting_sets`, whatever their letter case."""
     faults = Faults()
-    table = read_table(source, TRADES, settings, faults)
+    table = read_table(source, trade_schema(products), settings, faults)
     known = {"index": settings.indices, "index2": settings.indices, "underlying": settings.models}
     if netting_sets is not None:
         known |= {column: netting_sets[column] for column in ("netting_set", "csa")}
     table = table.assign(**{column: recased(table[column], names) for column, names in known.items()})
     faults.rows(table, table.trade_id.duplicated(), "this trade_id is used twice. Give each trade its own.")
-    _check_columns(table, faults)
+    _check_columns(table, products, faults)
     for leg in ("", "2"):
         _check_leg(table, leg, settings, faults)
         _check_steps(table, leg, faults)
@@ -47,22 +59,24 @@ def read_trades(source: Source, settings: Settings, netting_sets: pd.DataFrame |
     return table.sort_values("trade_id", ignore_index=True)
 
 
-def _check_columns(table: pd.DataFrame, faults: Faults) -> None:
+def _check_columns(table: pd.DataFrame, products: Sequence[Product], faults: Faults) -> None:
     """A zero or a "no" in a column that means nothing to a trade says as little as a blank."""
-    blank = {column: is_blank(table[column]).to_numpy() for column in TERMS}
+    terms = TERMS | own_columns(products)
+    types = TYPES | {own.name: TradeType(own.sides, own.needs, f"{own.allows} break_date") for own in products}
+    blank = {column: is_blank(table[column]).to_numpy() for column in terms}
     idle = {
         column: empty if empty.all() else empty | table[column].isin((0, "no")).to_numpy()
         for column, empty in blank.items()
     }
     for name in sorted(table.type.unique()):
-        kind, own = TYPES[name], (table.type == name).to_numpy()
-        for column in TERMS:
+        kind, own = types[name], (table.type == name).to_numpy()
+        for column in terms:
             if column in kind.needs.split():
                 faults.rows(table, own & blank[column], f"a {name} needs {column}. Fill it in.")
             elif column not in f"{kind.allows} {FEE}".split():
                 faults.rows(table, own & ~idle[column], f"a {name} takes no {column}. Leave it blank.")
                 if (own & ~blank[column]).any():
-                    table.loc[own, column] = TERMS[column].blank
+                    table.loc[own, column] = terms[column].blank
         for column, words in (("side", kind.sides.split()), ("option", kind.options.split())):
             wrong = own & ~table[column].isin([*words, ""]) & bool(words)
             faults.rows(table, wrong, f"{column} must be {' or '.join(words)} for a {name}.")

@@ -12,16 +12,17 @@ from jaxtyping import Bool, Float, Int
 
 from jaxva.book.load import Book
 from jaxva.book.models import COTERMINAL, LOGNORMAL_METHODS, MATRIX, MAX_RATE_VOLATILITY, MEAN_REVERSION
+from jaxva.calibrate.targets import model_targets
 from jaxva.core.arrays import NONE, join
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.market.curve_layout import spot_starting
+from jaxva.market.inputs import Inputs
 from jaxva.products.flows import Cashflows
 from jaxva.products.legs import resolve_legs
 from jaxva.products.linear import swap_legs
 from jaxva.products.universe import RiskFactors
+from jaxva.simulate.drivers import Driver, ModelLayout, check_models, lay_out_model, moving_drivers, volatility_pieces
 from jaxva.simulate.timeline import LONGEST_STEP
-
-Driver = tuple[str, int]  # a model's name, and the number of one of its factors
 
 
 class Quoted(NamedTuple):
@@ -101,15 +102,18 @@ def stages(targets: pd.DataFrame) -> list[pd.DataFrame]:
     return [targets[targets.method.isin(own)].reset_index(drop=True) for own in methods]
 
 
-def lay_out_calibration(
-    book: Book,
-    universe: RiskFactors,
-    targets: pd.DataFrame,
-    drivers: list[Driver],
-    breaks: Int[np.ndarray, " piece-1"],
-    own_piece: Int[np.ndarray, "piece factor+price"],
-) -> CalibrationLayout:
-    """`own_piece` counts each driver's own pieces of volatility, among those between all the `breaks`."""
+def lay_out_models(
+    book: Book, universe: RiskFactors, names: list[str], inputs: Inputs
+) -> tuple[ModelLayout, CalibrationLayout | None]:
+    """The models of a book whose credit `names` these are, and their calibration if any has one."""
+    check_models(book, universe, names)
+    targets = model_targets(book, universe)
+    model = lay_out_model(book, universe, names, targets, inputs)
+    return model, _lay_out_calibration(book, universe, targets) if len(targets) else None
+
+
+def _lay_out_calibration(book: Book, universe: RiskFactors, targets: pd.DataFrame) -> CalibrationLayout:
+    drivers, (breaks, own_piece) = moving_drivers(book, universe), volatility_pieces(book, universe, targets)
     matrix, coterminal, lognormal = (
         make(book, universe, rows, drivers, own_piece) if len(rows) else None
         for make, rows in zip((_matrix, _coterminal, _lognormal), stages(targets), strict=True)

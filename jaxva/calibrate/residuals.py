@@ -7,9 +7,9 @@ from jaxva.book.load import Book
 from jaxva.book.models import MATRIX, RATE_METHODS
 from jaxva.calibrate.fit import Fit
 from jaxva.calibrate.layout import stages
+from jaxva.calibrate.targets import model_targets
 from jaxva.core.errors import BookError
 from jaxva.products.universe import RiskFactors
-from jaxva.simulate.drivers import model_targets
 
 _NEGLIGIBLE = 2e-6  # a miss that is never poor: a bootstrap's least volatility, set against a quote of 0
 _UNSETTLED = 0.1  # from further away than this, Newton's method may have found a saddle, or nothing

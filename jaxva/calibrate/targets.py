@@ -11,6 +11,7 @@ from jaxva.core.errors import BookError, Faults, suggest
 from jaxva.core.tenors import DAYS_A_YEAR, Tenor, as_dates, parse_tenor
 from jaxva.products.calendars import adjust
 from jaxva.products.universe import RiskFactors
+from jaxva.simulate.drivers import lognormal_prices
 
 _DAYS_A_MONTH = (DAYS_A_YEAR + 0.25) / 12
 
@@ -98,3 +99,8 @@ def _coterminal(quotes: pd.DataFrame) -> dict[Any, Any] | None:
         return dict(low)
     term = f"{months / 12:.0f}Y" if months % 12 == 0 else f"{months:.0f}M"
     return dict(low) | {"term": term, "high": high.low, "share": (months - low.months) / (high.months - low.months)}
+
+
+def model_targets(book: Book, universe: RiskFactors) -> pd.DataFrame:
+    """The options that all the book's models are calibrated to."""
+    return choose_targets(book, universe, [*universe.currencies, *lognormal_prices(universe)])

@@ -1,14 +1,24 @@
 """Starting the processes of a run, and joining them with `jax.distributed`."""
 
+import inspect
+import io
 import os
 import socket
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, cast
 
 import jax
+import typer
 
+from jaxva.book.load import load
 from jaxva.core.errors import BookError
+from jaxva.report.ownership import sole_writer
 
 _PATIENCE = 3600  # seconds for all processes to start
 _POLL = 0.05  # seconds
@@ -42,3 +52,34 @@ def launch(arguments: list[str], processes: int) -> int:
         for child in children:
             child.kill()
             child.wait()
+
+
+def on_a_cluster(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with the options that share its paths between processes. Only the first shows its results."""
+
+    def options(
+        processes: Annotated[int, typer.Option(min=1, max=32, help="Share the paths between this many processes.")] = 1,
+        coordinator: Annotated[
+            str | None, typer.Option(metavar="HOST:PORT", help="On a cluster: process 0's address.")
+        ] = None,
+        process_id: Annotated[int | None, typer.Option(help="On a cluster: this process's number, from 0.")] = None,
+    ) -> None: ...
+
+    @wraps(command)
+    def shared(processes: int, coordinator: str | None, process_id: int | None, **given: object) -> None:
+        if coordinator is not None:
+            join(coordinator, processes, process_id)
+        elif process_id is not None:
+            raise BookError("--process-id needs --coordinator HOST:PORT.")
+        elif processes > 1:
+            with sole_writer(cast(Path, given["out"])):  # so that a folder in use, or a bad book, is reported once
+                if "book" in given:
+                    load(cast(Path, given["book"]))
+            raise typer.Exit(launch(sys.argv[1:], processes))
+        with redirect_stdout(io.StringIO()) if process_id else nullcontext():
+            command(**given)
+
+    parameters = [*inspect.signature(command).parameters.values(), *inspect.signature(options).parameters.values()]
+    shared.__dict__["__signature__"] = inspect.Signature(parameters)
+    shared.__annotations__ = command.__annotations__ | options.__annotations__
+    return shared

@@ -10,7 +10,7 @@ from rich.progress import Progress as Bar
 from rich.table import Table
 from rich.text import Text
 
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Progress
 from jaxva.report.words import readable
 
 HEADLINES = ("npv", "ucva", "dva", "fva", "mva", "kva")

@@ -10,3 +10,6 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that the resu
 Paths = Annotated[int | None, typer.Option(help="The number of paths, in place of the book's.")]
 Seed = Annotated[int | None, typer.Option(help="The random seed, in place of the book's.")]
 OUT = Path("out")
+
+
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the batches that a killed command left in DIR.")]

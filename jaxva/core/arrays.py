@@ -30,3 +30,11 @@ def runs(counts: Int[np.ndarray, " owner"]) -> tuple[Int[np.ndarray, " item"], I
     """For `counts[i]` items of each owner i: every item's owner, and its place among that owner's."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def ragged(rows: list[Any], fill: float = NONE, dtype: Any = np.int32) -> Int[np.ndarray, "row item"]:
+    """Rows of different lengths as one array, at least one wide."""
+    table = np.full((len(rows), max([1, *map(len, rows)])), fill, dtype)
+    for place, row in zip(table, rows, strict=True):
+        place[: len(row)] = row
+    return table

@@ -6,6 +6,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+from jaxtyping import DTypeLike, PyTree
 
 _WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # in half the time, at the price of slower scatters
@@ -41,3 +42,8 @@ def compiled(function: Callable[..., Any], repeated: bool = False) -> Any:
     `repeated` says that it will run for every block, and so is worth compiling with care.
     """
     return eqx.filter_jit(unrounded(function), compiler_options=_options(repeated))  # pyright: ignore[reportCallIssue]
+
+
+def in_precision(tree: PyTree, dtype: DTypeLike) -> PyTree:
+    """The tree with all its floating-point arrays in that precision."""
+    return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, tree)

@@ -1,9 +1,11 @@
 """Which code made a result."""
 
 import hashlib
-from functools import cache
+import re
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from types import CodeType
 
 
 @cache
@@ -16,6 +18,21 @@ def code_digest() -> str:
                 path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n")
             )
     return digest.hexdigest()
+
+
+def function_digest(function: object, depth: int = 3) -> str:
+    """A hash of a user's function: its code, its defaults, and the values and functions that it refers to."""
+    code = getattr(function, "__code__", function)
+    if isinstance(function, partial):
+        parts = [function.func, *function.args, *function.keywords.items()]
+    elif isinstance(code, CodeType) and depth:
+        names = getattr(function, "__globals__", {})
+        parts = [code.co_code, code.co_names, *code.co_consts, getattr(function, "__defaults__", None)]
+        parts += [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+        parts += [names[name] for name in code.co_names if name in names]
+    else:
+        return re.sub(r" at 0x\w+", "", repr(function))
+    return hashlib.sha256(" ".join(function_digest(part, depth - 1) for part in parts).encode()).hexdigest()
 
 
 def made_by() -> dict[str, object]:

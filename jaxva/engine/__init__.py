@@ -1,1 +1,1 @@
-"""The pure function that joins the layers below, and the driver that feeds it blocks of paths."""
+"""The pure function that joins the layers below, and the runner that feeds it blocks of paths."""

@@ -1,19 +1,21 @@
 """The last stage of the pure function: one block of paths, reduced date by date."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank, bank_on
-from jaxva.adjust.credit import credit_adjustments
-from jaxva.adjust.csa.calls import CollateralState
-from jaxva.adjust.funding import pool, pooled_funding, standalone_funding
-from jaxva.adjust.protocol import ExposureState
-from jaxva.adjust.sums import broadcast, positive, total
-from jaxva.engine.prepare import Prepared
+from jaxva.adjust.csa.calls import CollateralState, bind_calls
+from jaxva.adjust.protocol import BoundIntegrand, ExposureState, FundingState, Named
+from jaxva.adjust.sums import broadcast, total
+from jaxva.core.compiler import in_precision
+from jaxva.core.numerics import years
+from jaxva.engine.prepare import Jumps, Prepared
+from jaxva.engine.storage import storable
 from jaxva.resolve.agreements import Structure
 from jaxva.simulate.devaluation import Devaluation, default_days, no_defaults
 from jaxva.simulate.intensity import Intensity, Survival, default_thresholds, survival_steps
@@ -22,10 +24,10 @@ from jaxva.simulate.sobol import Stream
 from jaxva.value.priced import exercise_on
 from jaxva.value.valuer import PathBlock
 
-Named = dict[str, Array]
-_WITHOUT_DEFAULT = ("udva", "fca", "fba", "sfva", "lva", "lva_asset", "lva_liability", "colva", "recursive_fva")
+Pathwise = dict[str, Float[Array, "date row path"]]  # what the adjustments keep path by path, and the `discount`
 
 
+@storable
 class BlockMeans(NamedTuple):
     """Means over paths: metrics by unit and by funding set, and profiles by date."""
 
@@ -35,171 +37,182 @@ class BlockMeans(NamedTuple):
     funding_profiles: dict[str, Float[Array, "date funding"]]
 
 
-class Pathwise(NamedTuple):
-    """What the host needs path by path: undiscounted exposures U⁺, and each funding set's position."""
+class ScanState(NamedTuple):
+    """What one date leaves for the next."""
 
-    exposure: Float[Array, "date set path"]
-    position: Float[Array, "date funding path"]
+    intensity: PyTree
+    balances: PyTree
+
+
+class DateInputs(NamedTuple):
+    """What the scan is given, with a leading axis of dates."""
+
+    day: Int[Array, " date"]
+    span: Float[Array, " date"]
     discount: Float[Array, "date 1 path"]
+    bank: Bank
+    likelihood: Float[Array, "date funding path"] | None
+    interest: Float[Array, "date agreement"] | None
+    credit: PyTree
+    valuation: PyTree
+    calls: PyTree
+    adjustments: list[PyTree]
 
 
 def run_block(
     prepared: Prepared, numbers: Stream, paths: Paths | None = None, differentiable: bool = True
 ) -> tuple[BlockMeans, Pathwise]:
-    """`paths` are those of `numbers`, for a caller that has them already.
+    """Simulate one block, and take every adjustment on it. `paths` are those of `numbers`, if the caller has them.
 
     A caller that takes no derivative can say so, and is spared the terms that only derivatives need.
     """
     if paths is None:
         paths = simulate(prepared.dynamics, prepared.bridge, numbers, prepared.spare_drivers)
-    scene = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
-    over_dates = partial(_over_dates, prepared, numbers, differentiable)
-    if (jumps := prepared.jumps) is None:
-        return over_dates(scene)
+    block = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+    if prepared.jumps is None:
+        return _over_dates(prepared, numbers, differentiable, block)
+    return _with_jumps(prepared, prepared.jumps, numbers, differentiable, block)
+
+
+def _with_jumps(
+    prepared: Prepared, jumps: Jumps, numbers: Stream, differentiable: bool, block: PathBlock
+) -> tuple[BlockMeans, Pathwise]:
+    """One pass for each view of the exchange rates: a netting set's own, one with no jump, and a funding set's."""
+
+    def over_dates(devaluation: Devaluation, likelihood: Array | None = None) -> tuple[BlockMeans, Pathwise]:
+        return _over_dates(prepared, numbers, differentiable, block._replace(devaluation=devaluation), likelihood)
+
     grid, structure = prepared.dynamics.days[prepared.step], prepared.structure
     own = Devaluation(jumps.own, grid, jumps.hazard, no_defaults(jumps.hazard))
-    tally, pathwise = over_dates(scene._replace(devaluation=own))
+    means, pathwise = over_dates(own)
+
     # A currency's drift makes up for its jump at a default, so a metric that has no default must have neither.
-    calm = over_dates(scene._replace(devaluation=own._replace(size=0 * own.size)))[0].units
-    units = {name: calm[name] for name in _WITHOUT_DEFAULT if name in calm}
-    units["dva"] = jnp.where(structure.replacement[structure.unit_set.group], calm["dva"], tally.units["dva"])
-    alive = _survival(jumps.names, prepared, paths, numbers).alive
+    calm, _ = over_dates(own._replace(size=0 * own.size))
+    without = {"enters": False, "absent": True, "unless_replaced": structure.replacement[structure.unit_set.group]}
+    units = means.units | {
+        metric.name: jnp.where(without[metric.counterparty_default], calm.units[metric.name], means.units[metric.name])
+        for metric in prepared.metrics
+        if metric.name in means.units and metric.counterparty_default != "enters"
+    }
+
+    alive = survival_of(jumps.names, prepared, block.paths, numbers).alive
     days, score = default_days(alive, default_thresholds(jumps.names, numbers), grid)
-    one_rate = scene._replace(devaluation=own._replace(size=jumps.pooled, default_day=days))
-    pooled, funded = over_dates(one_rate, 1 + mix(jumps.member, score))
-    tally = pooled._replace(units=tally.units | units, profiles=tally.profiles)
-    return tally, pathwise._replace(position=funded.position)
+    pooled, funded = over_dates(own._replace(size=jumps.pooled, default_day=days), 1 + mix(jumps.member, score))
+    return pooled._replace(units=units, profiles=means.profiles), pathwise | {"position": funded["position"]}
 
 
 def _over_dates(
-    prepared: Prepared, numbers: Stream, differentiable: bool, scene: PathBlock, likelihood: Array | None = None
+    prepared: Prepared, numbers: Stream, differentiable: bool, block: PathBlock, likelihood: Array | None = None
 ) -> tuple[BlockMeans, Pathwise]:
-    structure, paths = prepared.structure, scene.paths
-    bank, normals = bank_of(prepared, paths, numbers), _credit_normals(prepared, paths)
-    credit_start, credit_given, credit_step = survival_steps(prepared.counterparties, normals, numbers)
+    structure, paths = prepared.structure, block.paths
+    bank = bank_of(prepared, paths, numbers)
+    normals = _credit_normals(prepared, paths)
+    first_intensity, credit, advance_credit = survival_steps(prepared.counterparties, normals, numbers)
     thresholds = _by_party(structure, default_thresholds(prepared.counterparties, numbers))
-    panel_given, value_of = prepared.panel.bind(scene)
-    at_default = scene.devaluation and scene._replace(devaluation=scene.devaluation._replace(imminent=True))
-    default_value_of = at_default and prepared.panel.bind(at_default)[1]
-    cohorts = [cohort.bind(scene, numbers if differentiable else None) for cohort in prepared.cohorts]
-    overlays = [overlay.bind(scene, bank) for overlay in prepared.overlays]
+    portfolio = prepared.valuer.bind(block)
+    imminent = block.devaluation and block._replace(devaluation=block.devaluation._replace(imminent=True))
+    at_default = imminent and prepared.valuer.bind(imminent)
+    margin_calls = bind_calls(prepared.csa_groups, block, numbers if differentiable else None)
+    integrands = [adjustment.bind(block, bank) for adjustment in prepared.adjustments]
 
-    def cover(value: Array, histories: Any, calls: Any, day: Array, theirs: Array, ours: Array) -> Any:
-        bare = value[: prepared.cohorts[0].start] if cohorts else value
-        pieces, kept = [(CollateralState(jnp.zeros_like(bare), bare, bare), None)], []
-        stress = jnp.broadcast_to(broadcast(structure.agreement_set, theirs), (len(value), theirs.shape[1]))
-        for cohort, (_, _, call), history, own in zip(prepared.cohorts, cohorts, histories, calls, strict=True):
-            members = slice(cohort.start, cohort.stop)
-            history, *covered = call(history, own, value[members], day, (stress[members], ours))
-            pieces, kept = [*pieces, covered], [*kept, history]
-        covered = jax.tree.map(lambda *own: jnp.concatenate(own), *(own for own, _ in pieces))
-        if all(detours is None for _, detours in pieces):
-            return kept, covered, None
-        detours = [detours or (own, jax.tree.map(jnp.zeros_like, own)) for own, detours in pieces]
-        return kept, covered, jax.tree.map(lambda *own: jnp.concatenate(own), *detours)
+    def advance(state: ScanState, date: DateInputs) -> tuple[ScanState, tuple[BlockMeans, Pathwise]]:
+        """Value the portfolio on one date, make the margin calls, and take each adjustment's share of its integral."""
+        intensity, survival = advance_credit(state.intensity, date.credit)
+        value = portfolio.value(date.valuation)
+        stress = broadcast(structure.agreement_set, survival.stress), date.bank.stress
+        balances, called = margin_calls.advance(state.balances, date.calls, value, date.day, stress)
+        jump = at_default.value(date.valuation) - value if at_default else None
+        alive = _by_party(structure, survival.alive)
+        if date.likelihood is not None and prepared.jumps:  # the likelihood has the derivative of those that jump
+            alive = jnp.where(prepared.jumps.party[:, None], jax.lax.stop_gradient(alive), alive)
 
-    def step(state: Any, given: Any) -> tuple[Any, tuple[BlockMeans, Pathwise]]:
-        day, discount, bank, likelihood, interest, credit, panel, calls, extras = given
-        credit, survival = credit_step(state[0], credit)
-        value = value_of(panel)
-        jump = default_value_of(panel) - value if default_value_of else None
-        histories, covered, detours = cover(value, state[1], calls, day, survival.stress, bank.stress)
-
-        def contribution(covered: CollateralState) -> tuple[BlockMeans, Pathwise]:
-            balance, exposure, position = covered
-            earned = None if interest is None else balance * interest[:, None]
-            by_agreement = dict(
-                value=value, balance=balance, exposure=exposure, position=position, jump=jump, interest=earned
+        def contributions(collateral: CollateralState) -> tuple[BlockMeans, Pathwise]:
+            interest = None if date.interest is None else collateral.balance * date.interest[:, None]
+            position, earned = jax.tree.map(partial(total, structure.agreement_unit), (collateral.position, interest))
+            by_agreement = {
+                "value": value,
+                "collateral": collateral.balance,
+                "exposure": collateral.exposure,
+                "position": collateral.position,
+                "jump": jump,
+                "interest": interest,
+            }
+            exposure = ExposureState(
+                time=years(date.day).astype(value.dtype),
+                span=date.span,
+                discount=date.discount,
+                loss_given_default=prepared.loss_given_default[:, None],
+                counterparty=survival,
+                bank=date.bank,
+                funding=FundingState(position, earned, alive, thresholds, date.likelihood),
+                **jax.tree.map(partial(total, structure.agreement_set), by_agreement),
             )
-            by_set = jax.tree.map(lambda values: total(structure.agreement_set, values), by_agreement)
-            moment = ExposureState(discount, counterparty=survival, bank=bank, **by_set)
-            metrics, profiles = {}, {}
-            for (_, read), own in zip(overlays, extras, strict=True):
-                moment, more, lines = read(own, moment)
-                metrics, profiles = metrics | more, profiles | lines
-            more, lines, at_risk = _credit(moment, prepared)
-            units = {name: total(structure.home, values) for name, values in (metrics | more).items()}
-            if earned is not None:
-                units["colva"] = total(structure.agreement_unit, (discount * earned).mean(axis=1))
-            alive = _by_party(structure, survival.alive)
-            if likelihood is not None and prepared.jumps:
-                alive = jnp.where(prepared.jumps.party[:, None], jax.lax.stop_gradient(alive), alive)
-            funded, net = _funding(
-                moment, total(structure.agreement_unit, position), alive, thresholds, likelihood, structure
-            )
-            tally = funded._replace(units=units | funded.units, profiles=profiles | lines | funded.profiles)
-            return tally, Pathwise(at_risk, net, discount)
+            return _read(prepared, integrands, date.adjustments, exposure)
 
-        tally, pathwise = contribution(covered)
-        if detours is not None:
-            point, direction = detours
-            _, slope, _ = jax.jvp(contribution, (jax.lax.stop_gradient(point),), (direction,), has_aux=True)
-            tally = jax.tree.map(jnp.add, tally, slope)
-        return (credit, histories), (tally, pathwise)
+        means, pathwise = contributions(called.collateral)
+        if called.detour is not None:
+            point, direction = called.detour
+            _, slope, _ = jax.jvp(contributions, (jax.lax.stop_gradient(point),), (direction,), has_aux=True)
+            means = jax.tree.map(jnp.add, means, slope)
+        return ScanState(intensity, balances), (means, pathwise)
 
-    given = (
-        prepared.dynamics.days[prepared.step],
-        jnp.exp(-paths.account[prepared.step, :1]),
-        bank,
-        likelihood,
-        prepared.interest,
-        credit_given,
-        panel_given,
-        [own for _, own, _ in cohorts],
-        [own for own, _ in overlays],
+    dates = DateInputs(
+        day=prepared.dynamics.days[prepared.step],
+        span=prepared.span,
+        discount=jnp.exp(-paths.account[prepared.step, :1]),
+        bank=bank,
+        likelihood=likelihood,
+        interest=prepared.interest,
+        credit=credit,
+        valuation=portfolio.dated,
+        calls=margin_calls.dated,
+        adjustments=[integrand.dated for integrand in integrands],
     )
-    start = (credit_start, [history for history, _, _ in cohorts])
-    _, (tally, pathwise) = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, given)  # pyright: ignore
-    for overlay in prepared.overlays:
-        tally = getattr(overlay, "finish", lambda tally, *_: tally)(tally, scene, bank)
-    tally = jax.tree.map(lambda values: values.astype(jnp.float64), tally)
-    units, funding = jax.tree.map(lambda shares: shares.sum(axis=0), (tally.units, tally.funding))
-    return tally._replace(units=units | {"npv": prepared.unit_npv}, funding=funding), pathwise
+    start = ScanState(first_intensity, margin_calls.start)
+    _, (means, pathwise) = jax.lax.scan(jax.checkpoint(advance, prevent_cse=False), start, dates)  # pyright: ignore
+    means = in_precision(means, jnp.float64)
+    units, funding = jax.tree.map(lambda shares: shares.sum(axis=0), (means.units, means.funding))
+    for finish in filter(None, (integrand.finish for integrand in integrands)):
+        more_units, more_funding = _by_level(prepared, in_precision(finish(pathwise), jnp.float64))
+        units, funding = units | more_units, funding | more_funding
+    means = means._replace(units=units | {"npv": prepared.unit_npv}, funding=funding)
+    return means, pathwise | {"discount": dates.discount}
+
+
+def _read(
+    prepared: Prepared, integrands: Sequence[BoundIntegrand], dated: Sequence[PyTree], state: ExposureState
+) -> tuple[BlockMeans, Pathwise]:
+    """All adjustments' contributions on one date."""
+    metrics, profiles, funding_profiles, pathwise = {}, {}, {}, {}
+    for integrand, own in zip(integrands, dated, strict=True):
+        contribution = integrand.read(own, state)
+        state = state._replace(**contribution.changes)
+        metrics.update(contribution.metrics)
+        profiles.update(contribution.profiles)
+        funding_profiles.update(contribution.funding_profiles)
+        pathwise.update(contribution.pathwise)
+    return BlockMeans(*_by_level(prepared, metrics), profiles, funding_profiles), pathwise
+
+
+def _by_level(prepared: Prepared, metrics: Named) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The metrics by unit, a netting set's standing in its first, and those by funding set."""
+    level = {metric.name: metric.level for metric in prepared.metrics}
+    units = {name: values for name, values in metrics.items() if level[name] == "unit"}
+    units |= {
+        name: total(prepared.structure.home, values) for name, values in metrics.items() if level[name] == "netting_set"
+    }
+    return units, {name: values for name, values in metrics.items() if level[name] == "funding_set"}
 
 
 def bank_of(prepared: Prepared, paths: Paths, numbers: Stream) -> Bank:
-    return bank_on(prepared.spreads, _survival(prepared.bank, prepared, paths, numbers))
+    """The bank's survival and spreads on a block's paths."""
+    return bank_on(prepared.spreads, survival_of(prepared.bank, prepared, paths, numbers))
 
 
-def _survival(intensity: Intensity, prepared: Prepared, paths: Paths, numbers: Stream) -> Survival:
-    """With a leading axis of dates."""
+def survival_of(intensity: Intensity, prepared: Prepared, paths: Paths, numbers: Stream) -> Survival:
+    """Some names' survival, with a leading axis of dates."""
     first, given, advance = survival_steps(intensity, _credit_normals(prepared, paths), numbers)
     return jax.lax.scan(advance, first, given)[1]
-
-
-def _credit(moment: ExposureState, prepared: Prepared) -> tuple[Named, Named, Float[Array, "set path"]]:
-    """Metrics and profiles by netting set, and the exposure to each one's default."""
-    at_risk = moment.at_risk
-    owed, owing = moment.discount * at_risk, moment.discount * positive(-moment.exposure)
-    metrics = credit_adjustments(
-        owed, owing, moment.counterparty, prepared.loss_given_default, moment.bank, prepared.structure.replacement
-    )
-    return metrics, {"epe": owed.mean(axis=1), "ene": owing.mean(axis=1), "ee": at_risk.mean(axis=1)}, at_risk
-
-
-def _funding(
-    moment: ExposureState,
-    position: Float[Array, "unit path"],
-    survival: Array,
-    thresholds: Float[Array, "party path"],
-    likelihood: Array | None,
-    structure: Structure,
-) -> tuple[BlockMeans, Float[Array, "funding path"]]:
-    """With each funding set's position. Its profiles `fva` and `sfva` are each date's share of an integral."""
-    discount, bank = moment.discount, moment.bank
-    needed, spare = discount * positive(position), discount * positive(-position)
-    alone = {"funding_need": needed.mean(axis=1), "funding_surplus": spare.mean(axis=1)}
-    net, need = pool(total(structure.unit_party, position), survival, thresholds, structure.party_funding)
-    discount = discount if likelihood is None else discount * likelihood
-    need, surplus = discount * need, discount * (need - net)
-    pooled = pooled_funding(need, surplus, bank)
-    shares = {"fva": pooled["fva"], "sfva": (discount * net * bank.borrowing).mean(axis=1)}
-    return BlockMeans(
-        units=standalone_funding(needed, spare, bank, structure.unit_funding),
-        funding=pooled,
-        profiles={name: total(structure.unit_set, values) for name, values in alone.items()},
-        funding_profiles={"need": need.mean(axis=1), "surplus": surplus.mean(axis=1)} | shares,
-    ), net
 
 
 def _by_party(structure: Structure, values: Float[Array, "set path"]) -> Float[Array, "party path"]:
@@ -207,7 +220,7 @@ def _by_party(structure: Structure, values: Float[Array, "set path"]) -> Float[A
 
 
 def _credit_normals(prepared: Prepared, paths: Paths) -> Float[Array, "date driver path"]:
-    """The drivers' unit normals over the step after each grid date."""
+    """The drivers' unit normals over the step after each date."""
     days, brownian = prepared.dynamics.days[prepared.step], paths.brownian[prepared.step]
     length = jnp.diff(days, append=days[-1] + 1).astype(brownian.dtype) / 365
     return jnp.diff(brownian, axis=0, append=brownian[-1:]) * jax.lax.rsqrt(length)[:, None, None]

@@ -7,11 +7,10 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from jaxva.book.load import fingerprints
+from jaxtyping import PyTree
+
 from jaxva.core.errors import BookError
-from jaxva.core.provenance import code_digest
-from jaxva.engine.batch import Batch, from_bytes, to_bytes
-from jaxva.engine.plan import Plan
+from jaxva.engine.storage import from_bytes, to_bytes
 
 FOLDER = ".unfinished"
 
@@ -22,10 +21,8 @@ class Checkpoint:
     Each batch begins with a hash of the inputs and code that made it, so that a stray one is never taken.
     """
 
-    def __init__(self, out: Path, plan: Plan, resume: bool) -> None:
-        self.folder = out / FOLDER
-        blocks = f"{plan.sampling.blocks} of {plan.sampling.size}"
-        identity = fingerprints(plan.resolved.book) | {"blocks": blocks, "jaxva's code": code_digest()}
+    def __init__(self, folder: Path, identity: Mapping[str, str], resume: bool) -> None:
+        self.folder = folder
         self._seal = hashlib.sha256(json.dumps(identity).encode()).digest()
         label = self.folder / "inputs.json"
         if resume and label.exists():
@@ -45,16 +42,16 @@ class Checkpoint:
                 "Restore them, or run without --resume to start again."
             )
 
-    def load(self, number: int) -> Batch | None:
+    def load(self, name: str) -> PyTree | None:
         """None if the batch was not finished, or has been damaged since and must be simulated again."""
         try:
-            data, seal = (self.folder / f"{number}.npz").read_bytes(), self._seal + b"%8d" % number
+            data, seal = (self.folder / f"{name}.npz").read_bytes(), self._seal + name.encode()
             return from_bytes(data[len(seal) :]) if data.startswith(seal) else None
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
-    def save(self, number: int, batch: Batch) -> None:
-        _write_whole(self.folder / f"{number}.npz", self._seal + b"%8d" % number + to_bytes(batch))
+    def save(self, name: str, batch: PyTree) -> None:
+        _write_whole(self.folder / f"{name}.npz", self._seal + name.encode() + to_bytes(batch))
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -8,9 +8,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.bank import Spreads, build_spreads
-from jaxva.adjust.csa.calls import CsaGroup, build_cohort, valuer_of
+from jaxva.adjust.csa.calls import CsaGroup, build_csa_group, valuer_of
 from jaxva.adjust.protocol import Integrand, PricingContext
 from jaxva.adjust.sums import steps_of, trapezoid
+from jaxva.core.compiler import in_precision
+from jaxva.core.metric import Metric
 from jaxva.core.numerics import pick, years
 from jaxva.engine.plan import Layout
 from jaxva.resolve.agreements import Structure
@@ -19,7 +21,6 @@ from jaxva.simulate.intensity import Intensity, Noise, build_noise
 from jaxva.simulate.model import covariance
 from jaxva.simulate.paths import Dynamics, build_dynamics
 from jaxva.simulate.sobol import Bridge
-from jaxva.value.portfolio import in_precision
 from jaxva.value.priced import price_portfolio
 from jaxva.value.valuer import Valuer
 
@@ -36,7 +37,7 @@ class Jumps(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    """In the run's precision, but for the values today. `interest` weighs each date's balance for `colva`."""
+    """In the run's precision, but for the values today. `interest` weighs each date's balance by what it earns."""
 
     npv: Float[Array, " trade"]
     unit_npv: Float[Array, " unit"]
@@ -46,19 +47,21 @@ class Prepared(NamedTuple):
     gates: int
     decisions: tuple[Any, ...]
     step: Int[Array, " date"]
-    panel: Valuer
+    valuer: Valuer
     jumps: Jumps | None
-    cohorts: tuple[CsaGroup, ...]
+    csa_groups: tuple[CsaGroup, ...]
     structure: Structure
     bank: Intensity
     counterparties: Intensity
     loss_given_default: Float[Array, " set"]
     spreads: Spreads
     interest: Float[Array, "date agreement"] | None
-    overlays: tuple[Integrand, ...]
+    adjustments: tuple[Integrand, ...]
+    metrics: tuple[Metric, ...]
+    span: Float[Array, " date"]
 
 
-def share(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> PricingContext:
+def pricing_context(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> PricingContext:
     spread = covariance(today.model, jnp.asarray(layout.steps))
     holdings = price_portfolio(layout.holdings, sizes, today.curves, today.model, spread)
     dynamics = build_dynamics(today.model, spread, today.curves.by_asset[0])
@@ -66,29 +69,33 @@ def share(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout
 
 
 def prepare(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
-    shared, structure = share(today, sizes, layout), layout.structure
-    npv, jumps = shared.holdings.npv, layout.jumps
+    context, structure = pricing_context(today, sizes, layout), layout.structure
+    npv, jumps = context.holdings.npv, layout.jumps
     prepared = Prepared(
         npv=npv,
         unit_npv=jax.ops.segment_sum(npv, layout.trade_unit, structure.agreement_unit.count),
-        dynamics=shared.dynamics,
+        dynamics=context.dynamics,
         bridge=layout.bridge,
         spare_drivers=int(layout.random.pooled),
         gates=len(layout.holdings.gates.day),
-        decisions=shared.holdings.decisions,
-        step=jnp.asarray(layout.panel.step),
-        panel=valuer_of(layout.panel, jumps.rows, jumps.options, shared, layout.precision),
+        decisions=context.holdings.decisions,
+        step=jnp.asarray(layout.valuer.step),
+        valuer=valuer_of(layout.valuer, jumps.rows, jumps.options, context, layout.precision),
         jumps=_jumps(today, layout),
-        cohorts=tuple(build_cohort(cohort, shared, layout) for cohort in layout.cohorts),
+        csa_groups=tuple(
+            build_csa_group(own, context, layout.market.grid, layout.precision) for own in layout.csa_groups
+        ),
         structure=structure,
         bank=_intensity(today, layout, jnp.zeros(1, int), layout.random.bank, False),
         counterparties=_intensity(
             today, layout, structure.set_name, layout.random.counterparties, layout.random.pooled
         ),
         loss_given_default=1 - today.credit.recovery[structure.set_name],
-        spreads=build_spreads(today.credit, shared.repriced),
+        spreads=build_spreads(today.credit, context.repriced),
         interest=_interest(today, layout),
-        overlays=tuple(overlay.build(shared) for overlay in layout.overlays),
+        adjustments=tuple(own.build(context) for own in layout.adjustments),
+        metrics=tuple(metric for own in layout.adjustments for metric in own.metrics),
+        span=trapezoid(steps_of(years(layout.market.grid)[None]))[:, 0],
     )
     return in_precision(prepared, layout.precision)._replace(npv=npv, unit_npv=prepared.unit_npv)
 

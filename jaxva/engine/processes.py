@@ -7,9 +7,10 @@ import jax
 import numpy as np
 from jax._src import distributed
 from jax.experimental import multihost_utils
+from jaxtyping import PyTree
 
 from jaxva.core.errors import BookError
-from jaxva.engine.batch import Batch, from_bytes, to_bytes
+from jaxva.engine.storage import from_bytes, to_bytes
 
 _PATIENCE = 24 * 3600 * 1000  # milliseconds. A process that dies ends the wait at once
 _meetings = itertools.count()
@@ -44,7 +45,7 @@ def own_share(numbers: list[int]) -> list[int]:
     return numbers[jax.process_index() :: jax.process_count()]
 
 
-def exchange(own: Iterator[Batch], count: int) -> Iterator[Batch]:
+def exchange(own: Iterator[PyTree], count: int) -> Iterator[PyTree]:
     """All `count` batches in order, on every process, given each one's own share."""
     if jax.process_count() == 1:
         yield from own

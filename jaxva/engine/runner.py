@@ -1,55 +1,129 @@
-"""Spreading blocks of paths over this process's devices."""
+"""The one loop over blocks of paths, for every command: devices, processes, progress and checkpoints."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from threading import Lock
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxva.core.compiler import compiled
+from jaxva.engine.checkpoint import Checkpoint
+from jaxva.engine.processes import agree, exchange, own_share
+
+Progress = Callable[[int, int], None]  # steps done, and steps in all
 
 
 class Kernel:
-    """Calls `function(*shared, block)` on every local device, and then `finish(block, result)` on the host.
+    """`function(*shared, block)`, compiled when it is first called. The blocks take the local devices in turn."""
 
-    Two blocks are always in flight, so that the host's work on one overlaps a device's on the other. With `variant`,
-    each block calls the function that it names instead, which is compiled when first needed.
+    def __init__(self, function: Callable[..., PyTree], *shared: PyTree) -> None:
+        arrays, rest = eqx.partition(shared, eqx.is_array)
+        self._copies = [eqx.combine(jax.device_put(arrays, device), rest) for device in jax.local_devices()]
+        self._function, self._executables, self._compiling = function, [], Lock()
+
+    def compile(self) -> None:
+        with self._compiling:
+            if not self._executables:
+                jitted = compiled(self._function, repeated=True)
+                self._executables = [jitted.lower(*copy, np.uint32(0)).compile() for copy in self._copies]
+
+    def __call__(self, block: int) -> PyTree:
+        self.compile()
+        device = block % len(self._copies)
+        return jax.block_until_ready(self._executables[device](*self._copies[device], np.uint32(block)))
+
+
+def mean_of(results: Iterable[PyTree]) -> PyTree:
+    """Added in the order given, so that no rounding depends on who simulated what."""
+    total, count = None, 0
+    for result in results:
+        total = result if total is None else jax.tree.map(np.add, total, result)
+        count += 1
+    return jax.tree.map(lambda values: values / count, total)
+
+
+@dataclass
+class _Count:
+    """Of the passes that a command has begun, and of the batches that it took from its checkpoint."""
+
+    passes: int = 0
+    resumed: int = 0
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Takes one command's passes over the paths. Under `jax.distributed` every process makes the same calls.
+
+    `identity` says what the command was asked, so that processes and checkpoints can prove that they agree.
     """
 
-    def __init__(
-        self, function: Callable[..., Any], *shared: Any, variant: Callable[[int], Callable[..., Any]] | None = None
-    ) -> None:
-        arrays, rest = eqx.partition(shared, eqx.is_array)
-        self.copies = [eqx.combine(jax.device_put(arrays, device), rest) for device in jax.local_devices()]
-        self.variant, self.compiling = variant or (lambda _: function), Lock()
-        self.executables = {function: self._compile(function)}
+    progress: Progress | None = None
+    checkpoint: Checkpoint | None = None
+    identity: str = ""
+    count: _Count = field(default_factory=_Count)
 
-    def _compile(self, function: Callable[..., Any]) -> list[Any]:
-        return [compiled(function, repeated=True).lower(*copy, np.uint32(0)).compile() for copy in self.copies]
+    def part(self, number: int, parts: int) -> "Runner":
+        """For one of several equal parts of the work, whose progress is reported as that of the whole."""
+        whole = self.progress
+        return replace(self, progress=whole and (lambda done, total: whole(number * total + done, parts * total)))
 
-    def _call(self, block: int) -> Any:
-        function, device = self.variant(block), block % len(self.copies)
-        with self.compiling:
-            if function not in self.executables:
-                self.executables[function] = self._compile(function)
-        return jax.block_until_ready(self.executables[function][device](*self.copies[device], np.uint32(block)))
+    def batches(
+        self,
+        work: Callable[[int], PyTree],
+        batches: Sequence[range],
+        combine: Callable[[Iterable[PyTree]], PyTree] = mean_of,
+        keep: Callable[[int, PyTree], PyTree] = lambda number, batch: batch,
+    ) -> list[PyTree]:
+        """Each batch's result: `combine` of what `work` gives for its blocks, in NumPy arrays.
 
-    def map(self, blocks: Iterable[int], finish: Callable[[int, Any], Any] = lambda _, result: result) -> Iterator[Any]:
-        """The results in the order of `blocks`, whichever device made them."""
+        `keep` sees each batch's number and result as it comes, and returns what is to be held of it.
+        """
+        prefix = f"pass{self.count.passes}-" if self.count.passes else ""
+        self.count.passes += 1
+        finished = {}
 
-        def work(block: int) -> Any:
-            with jax.enable_x64(True):
-                return finish(block, self._call(block))
+        def accept(number: int, batch: PyTree) -> None:
+            finished[number] = keep(number, batch)
+            if self.progress:
+                self.progress(len(finished), len(batches))
 
-        threads, pending = max(len(self.copies), 2), deque()
-        with ThreadPoolExecutor(threads) as pool:
-            for block in blocks:
-                pending.append(pool.submit(work, block))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            while pending:
+        for number in range(len(batches)):
+            if self.checkpoint and (batch := self.checkpoint.load(f"{prefix}{number}")) is not None:
+                accept(number, batch)
+        self.count.resumed += len(finished)
+        wanted = agree(self.identity, [number for number in range(len(batches)) if number not in finished])
+        own = [batches[number] for number in own_share(wanted)]
+        results = _in_order(work, (block for blocks in own for block in blocks))
+        made = exchange((combine(islice(results, len(blocks))) for blocks in own), len(wanted))
+        for number, batch in zip(wanted, made, strict=True):
+            if self.checkpoint:
+                self.checkpoint.save(f"{prefix}{number}", batch)
+            accept(number, batch)
+        return [finished[number] for number in range(len(batches))]
+
+    def means(self, work: Callable[[int], PyTree], batches: Sequence[range]) -> PyTree:
+        """The mean of `work` over each batch's blocks, with a leading axis of batches."""
+        return jax.tree.map(lambda *own: np.stack(own), *self.batches(work, batches))
+
+
+def _in_order(work: Callable[[int], PyTree], blocks: Iterable[int]) -> Iterator[PyTree]:
+    """At least two blocks are in flight, so that the host's work on one overlaps a device's on another."""
+
+    def fetched(block: int) -> PyTree:
+        with jax.enable_x64(True):
+            return jax.device_get(work(block))
+
+    threads, pending = max(jax.local_device_count(), 2), deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            pending.append(pool.submit(fetched, block))
+            if len(pending) > threads:
                 yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

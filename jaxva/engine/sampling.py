@@ -8,9 +8,7 @@ import numpy as np
 
 from jaxva.book.settings import Simulation
 from jaxva.core.errors import BookError
-from jaxva.value.european.splined import SPLINES
-from jaxva.value.linear.direct import CHUNK, DirectLayout
-from jaxva.value.portfolio import ValuerLayout
+from jaxva.value.portfolio import valuer_cells
 
 MAX_BATCHES = 32
 _LARGEST_BLOCK, _SMALLEST_BLOCK = 512, 128
@@ -64,10 +62,10 @@ def choose_sampling(simulation: Simulation, layout: Any) -> Sampling:
             "Raise it under [simulation], or use a coarser grid."
         )
     size = max(
-        _power(min(_LARGEST_BLOCK, paths / 16, _CELLS / layout.panel.rows, (budget - fixed) / per_path)), smallest
+        _power(min(_LARGEST_BLOCK, paths / 16, _CELLS / layout.valuer.rows, (budget - fixed) / per_path)), smallest
     )
     batches = split(-(-paths // size), MAX_BATCHES)
-    cells = size * len(batches) * layout.panel.rows * len(layout.panel.step)
+    cells = size * len(batches) * layout.valuer.rows * len(layout.valuer.step)
     quantile_blocks = max(int(_QUANTILE_CELLS // cells), 1)
     return Sampling(simulation.seed, size, batches, simulation.pfe_quantile, quantile_blocks, fixed + per_path * size)
 
@@ -79,22 +77,12 @@ def _power(limit: float) -> int:
 def _memory(layout: Any) -> tuple[float, float]:
     """Bytes that do not depend on the block, and bytes for each of its paths, with two blocks in flight."""
     width = np.dtype(layout.precision).itemsize
-    panels = [layout.panel, *(cohort.panel for cohort in layout.cohorts if cohort.panel)]
-    weights, features = np.sum([panel_cells(panel) for panel in panels], axis=0)
+    panels = [layout.valuer, *(cohort.valuer for cohort in layout.csa_groups if cohort.valuer)]
+    weights, features = np.sum([valuer_cells(panel) for panel in panels], axis=0)
     indices = sum(leaf.nbytes for leaf in jax.tree.leaves(layout) if isinstance(leaf, np.ndarray))
-    model, rows, dates = layout.market.model, layout.panel.rows, len(layout.panel.step)
+    model, rows, dates = layout.market.model, layout.valuer.rows, len(layout.valuer.step)
     states = len(layout.steps) * 6 * (sum(model.member.shape) + len(model.correlations.drivers))
     numbers = states + 2 * features + rows * (dates + 24) + 12 * len(layout.holdings.gates.day)
-    overlays = np.sum([getattr(overlay, "memory", (0, 0)) for overlay in layout.overlays] or [(0, 0)], axis=0)
+    overlays = np.sum([own.memory for own in layout.adjustments], axis=0)
     fixed = _PROCESS + 3 * indices + weights * (8 + width) + MAX_BATCHES * 64 * rows * dates
     return float(fixed + overlays[0]), float(2 * (width * numbers + overlays[1]))
-
-
-def panel_cells(panel: ValuerLayout) -> tuple[int, int]:
-    """How many weights a panel has, and how many features on each path."""
-    if isinstance(panel.linear, DirectLayout):
-        return 0, 8 * CHUNK
-    blocks = [(own.lines, own.time.shape[1] + own.past.series.shape[1]) for own in panel.linear.assets]
-    blocks += [(len(panel.splined.row), SPLINES * len(panel.splined.asset))] if panel.splined else []
-    dates = len(panel.step)
-    return dates * sum(lines * width for lines, width in blocks), dates * sum(width for _, width in blocks)

@@ -11,20 +11,20 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxva.engine.plan import Plan
-from jaxva.engine.simulation import Progress
-from jaxva.greeks.gradient import Backward, Objective, part_of
+from jaxva.engine.runner import Runner
+from jaxva.greeks.gradient import Backward, Objective
 from jaxva.greeks.quotes import bumps
 
 
 def curvature(
-    plan: Plan, objectives: Sequence[Objective], places: Int[np.ndarray, " place"], progress: Progress | None = None
+    plan: Plan, objectives: Sequence[Objective], places: Int[np.ndarray, " place"], runner: Runner
 ) -> list[Float[np.ndarray, "batch input"]]:
     """For each objective, the derivative of its gradient to a parallel shift of the inputs at `places`."""
     bump, shift = bumps(plan.resolved)[places].min(), np.zeros(len(plan.values))
     shift[places] = bump
 
     def side(number: int, values: np.ndarray) -> list[np.ndarray]:
-        return [own.values for own in Backward(plan, values).gradients(objectives, part_of(progress, number, 2))]
+        return [own.values for own in Backward(plan, values).gradients(objectives, runner.part(number, 2))]
 
     up, down = side(0, plan.values + shift), side(1, plan.values - shift)
     return [(higher - lower) / (2 * bump) for higher, lower in zip(up, down, strict=True)]

@@ -14,19 +14,18 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, some_of, suggest
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Kernel
+from jaxva.engine.runner import Kernel, Runner
 from jaxva.engine.sampling import split
-from jaxva.engine.simulation import Progress, numbered_block
+from jaxva.engine.simulation import Draws, block_means, draws_of
 from jaxva.greeks.quotes import full_names
-from jaxva.resolve.levels import mean_and_error
 from jaxva.resolve.today import build_today
-from jaxva.simulate.sobol import sobol_points
 
 # A sum of metrics. Each has one weight, or one for each unit (for each funding set, if the metric is pooled).
 Objective = Mapping[str, float | Float[np.ndarray, " member"]]
@@ -58,15 +57,11 @@ class Backward:
         sampling, layout = plan.sampling, plan.layout
         self.plan, self.values = plan, plan.values if values is None else values
         today = plan.resolved.today if values is None else compiled(build_today)(values, layout.market)
-        self.shared = (
-            compiled(prepare)(today, plan.sizes, layout),
-            sobol_points(sampling.size),
-            np.uint32(sampling.seed),
-        )
-        tally = eqx.filter_eval_shape(_tally, *self.shared, np.uint32(0))
-        self.units, self.pooled = list(tally.units), list(tally.funding)
-        self.members = {metric: values.shape for metric, values in (tally.units | tally.funding).items()}
-        self.large = layout.panel.rows >= LARGE_BOOK
+        self.shared = compiled(prepare)(today, plan.sizes, layout), draws_of(sampling)
+        means = eqx.filter_eval_shape(_means, *self.shared, np.uint32(0))
+        self.units, self.pooled = list(means.units), list(means.funding)
+        self.members = {metric: values.shape for metric, values in (means.units | means.funding).items()}
+        self.large = layout.valuer.rows >= LARGE_BOOK
         self.batches = split(sampling.blocks, _BATCHES[self.large])
         self.blocks = np.array([len(blocks) for blocks in self.batches])
 
@@ -74,22 +69,17 @@ class Backward:
         if unknown := [metric for metric in metrics if metric not in self.members]:
             raise BookError(*(f'This book has no metric "{name}". {suggest(name, self.members)}' for name in unknown))
 
-    def gradients(self, objectives: Sequence[Objective], progress: Progress | None = None) -> Iterator[Gradient]:
+    def gradients(self, objectives: Sequence[Objective], runner: Runner) -> Iterator[Gradient]:
         """One pass for each objective, such as `{"ucva": 1.0}`."""
         self.check(dict.fromkeys(metric for objective in objectives for metric in objective))
-        count, pull = len(self.batches), partial(compiled(_to_inputs), self.values, self.plan.sizes, self.plan.layout)
+        pull = partial(compiled(_to_inputs), self.values, self.plan.sizes, self.plan.layout)
         for number, objective in enumerate(objectives):
-            batches = []
-            for batch in self.pulled_back(objective, pull):
-                batches.append(batch)
-                if progress:
-                    progress(number * count + len(batches), len(objectives) * count)
-            values, sizes = (np.stack(column) for column in zip(*batches, strict=True))
+            values, sizes = self.pulled_back(objective, pull, runner.part(number, len(objectives)))
             self._need_finite(objective, values, sizes)
             yield Gradient(values, sizes, self.blocks)
 
-    def pulled_back(self, objective: Objective, pull: Callable[[Prepared], Any]) -> Iterator[Any]:
-        """Batch by batch, what `pull` makes of the objective's gradient to `Prepared`."""
+    def pulled_back(self, objective: Objective, pull: Callable[[Prepared], PyTree], runner: Runner) -> PyTree:
+        """What `pull` makes of the objective's gradient to `Prepared`, with a leading axis of batches."""
         weights = {
             metric: np.full(self.members[metric], objective.get(metric, 0.0), np.float64)
             for metric in (objective if self.large else self.members)
@@ -98,11 +88,14 @@ class Backward:
         edges[: len(self.batches)] = [(blocks.start, blocks.stop) for blocks in self.batches]
         one_at_a_time = Lock()
 
-        def finish(_: int, cotangent: Prepared) -> Any:
+        kernel = Kernel(_to_prepared, *self.shared, weights, edges)
+
+        def work(batch: int) -> PyTree:
+            cotangent = kernel(batch)
             with one_at_a_time:
                 return jax.device_get(pull(cotangent))
 
-        return Kernel(_to_prepared, *self.shared, weights, edges).map(range(len(self.batches)), finish)
+        return runner.means(work, split(len(self.batches), len(self.batches)))
 
     def _need_finite(self, objective: Objective, values: np.ndarray, sizes: np.ndarray) -> None:
         resolved = self.plan.resolved
@@ -115,25 +108,18 @@ class Backward:
             )
 
 
-def part_of(progress: Progress | None, number: int, parts: int) -> Progress | None:
-    """The progress of one of several equal parts of the work, reported as that of the whole."""
-    return progress and (lambda done, total: progress(number * total + done, parts * total))
-
-
-@eqx.filter_jit
-def _tally(prepared: Prepared, points: Array, seed: Array, block: Array) -> Any:
-    return numbered_block(prepared, points, seed, block)[0]
+_means = eqx.filter_jit(block_means)  # so that it is traced once, for its shapes and for its gradient
 
 
 def _to_prepared(
-    prepared: Prepared, points: Array, seed: Array, weights: Mapping[str, Array], edges: Array, batch: Array
+    prepared: Prepared, draws: Draws, weights: Mapping[str, Array], edges: Array, batch: Array
 ) -> Prepared:
     """The mean over a batch's blocks of the objective's gradient to what was prepared."""
     first, stop = edges[batch]
 
     def objective(prepared: Prepared, block: Array) -> Float[Array, ""]:
-        tally = _tally(prepared._replace(bridge=_constant(prepared.bridge)), points, seed, block)
-        metrics = tally.units | tally.funding
+        means = _means(prepared._replace(bridge=_constant(prepared.bridge)), draws, block)
+        metrics = means.units | means.funding
         return jnp.stack([metrics[name] @ weight for name, weight in weights.items()]).sum() / (stop - first)
 
     def add(block: Array, total: Prepared) -> Prepared:

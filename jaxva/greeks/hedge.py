@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxva.core.compiler import compiled
+from jaxva.core.estimates import mean_and_error
 from jaxva.greeks.moves import Moves
-from jaxva.resolve.levels import mean_and_error
 
 _SINGULAR = 1e-10  # candidates that are alike to this degree share their size
 _TOLERANCE, _MOST_STEPS = 1e-12, 200_000

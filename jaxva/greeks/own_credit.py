@@ -17,10 +17,10 @@ from jaxva.core.errors import BookError
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Kernel
-from jaxva.engine.simulation import Progress, numbered_block
+from jaxva.engine.runner import Kernel, Runner
+from jaxva.engine.simulation import Draws, block_means, draws_of
+from jaxva.greeks.directional import gateaux
 from jaxva.resolve.today import CalibratedMarket
-from jaxva.simulate.sobol import sobol_points
 
 METRICS = ("fva", "sfva", "fca", "fba", "dva")
 
@@ -38,19 +38,13 @@ class Gateaux(NamedTuple):
     blocks: Int[np.ndarray, " batch"]
 
 
-def gateaux(plan: Plan, shapes: Mapping[str, Float[np.ndarray, " day"]], progress: Progress | None = None) -> Gateaux:
+def own_credit_derivatives(plan: Plan, shapes: Mapping[str, Float[np.ndarray, " day"]], runner: Runner) -> Gateaux:
     """All shapes in one pass over the blocks of a run. Needs 64-bit mode."""
     sampling, given = plan.sampling, (plan.resolved.today, plan.sizes, plan.layout)
     daily = np.pad(np.stack(list(shapes.values())), ((0, 0), (1, 0)))
     integral = np.cumsum(daily, axis=1)[:, plan.resolved.timeline.grid] / DAYS_A_YEAR
     prepared, tangents = compiled(prepare)(*given), compiled(_tangents)(*given, integral)
-    workers = Kernel(_block, prepared, tangents, sobol_points(sampling.size), np.uint32(sampling.seed))
-    results, batches = workers.map(range(sampling.blocks), lambda _, result: jax.device_get(result)), []
-    for blocks in sampling.batches:
-        batches.append([np.mean(column, axis=0) for column in zip(*(next(results) for _ in blocks), strict=True)])
-        if progress:
-            progress(len(batches), len(sampling.batches))
-    derivative, need = (np.stack(column) for column in zip(*batches, strict=True))
+    derivative, need = runner.means(Kernel(_block, prepared, tangents, draws_of(sampling)), sampling.batches)
     for metric, shape in np.argwhere(~np.isfinite(derivative).all(axis=0))[:1]:
         raise BookError(
             f'The derivative of {METRICS[metric]} to the shape "{list(shapes)[shape]}" is not finite. '
@@ -77,17 +71,17 @@ def _tangents(today: CalibratedMarket, sizes: Array, layout: Layout, integrals: 
         shifted = eqx.tree_at(lambda own: (own.credit.hazard, own.credit.funding, own.credit.lending), today, curves)
         return _own(prepare(shifted, sizes, layout))
 
-    return jax.vmap(lambda integral: jax.jvp(moved, (jnp.zeros_like(integral),), (integral,))[1])(integrals)
+    return gateaux(moved, jnp.zeros_like(integrals[0]), integrals)
 
 
 def _block(
-    prepared: Prepared, tangents: Any, points: Array, seed: Array, block: Array
+    prepared: Prepared, tangents: Any, draws: Draws, block: Array
 ) -> tuple[Float[Array, "metric shape"], Float[Array, "date funding"]]:
     def metrics(own: Any) -> tuple[Array, Array]:
         bank, spreads = eqx.combine(own, (prepared.bank, prepared.spreads))
-        tally, _ = numbered_block(prepared._replace(bank=bank, spreads=spreads), points, seed, block)
-        found = tally.units | tally.funding
-        return jnp.stack([found[metric].sum() for metric in METRICS]), tally.funding_profiles["need"]
+        means = block_means(prepared._replace(bank=bank, spreads=spreads), draws, block)
+        found = means.units | means.funding
+        return jnp.stack([found[metric].sum() for metric in METRICS]), means.funding_profiles["need"]
 
     def along(tangent: Any) -> Any:
         return jax.jvp(metrics, (_own(prepared),), (tangent,), has_aux=True)[1:]

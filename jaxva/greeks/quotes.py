@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxva.adjust.views.perspectives import PERSPECTIVES
 from jaxva.book.netting import AMOUNTS
 from jaxva.book.quotes import CREDIT_KINDS, PAR_KINDS
 from jaxva.core.errors import BookError, suggest
@@ -20,9 +19,6 @@ BASIS_POINT, PER_CENT = 1e-4, 1e-2
 FAMILIES = {"rates": ("zero", *PAR_KINDS), "credit": CREDIT_KINDS}
 PRICES = ("fx", "spot", "forward")
 VOLATILITIES = ("swaption_vol", "fx_vol", "vol", "volatility")
-# The metrics that the bank gains by. It loses by all others.
-BENEFITS = ("npv", "dva", "udva", "cva_cl", "fba", "fda", "equity_gain", "lva_liability")
-BENEFITS += tuple(f"{name}_dva" for name, choice in PERSPECTIVES.items() if choice.own_default)
 _SPACED = re.compile(r"(?<!\S)(\d+)\s+([dwmy](?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?)(?!\S)")
 _COMPOUND = re.compile(r"(?<= )(\d+[YMW])(\d+[MWD])\b")
 _MONEY = (*AMOUNTS, "collateral", "trigger_counterparty", "trigger_bank")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxva.resolve.levels import mean_and_error
+from jaxva.core.estimates import mean_and_error
 
 HIGHEST_SPREAD = 1.0  # the search for a change of sign ends here
 

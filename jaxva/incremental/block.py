@@ -11,12 +11,12 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
 from jaxva.adjust.funding import pooled_funding
+from jaxva.core.compiler import in_precision
 from jaxva.engine.block import bank_of, run_block
 from jaxva.engine.prepare import Prepared
 from jaxva.incremental.unchanged import UnchangedLayout, with_standing
 from jaxva.simulate.paths import Paths, simulate
 from jaxva.simulate.sobol import stream
-from jaxva.value.portfolio import in_precision
 
 Metrics = dict[str, Float[Array, " row"]]
 
@@ -59,7 +59,8 @@ def price_block(
     numbers, paths = stream(*block.seed), in_precision(block.paths, prepared.dynamics.length.dtype)
     if standing is not None and block.standing is not None:
         prepared = with_standing(prepared, standing, block.standing)
-    tally, (_, position, discount) = run_block(prepared, numbers, paths, differentiable)
+    means, pathwise = run_block(prepared, numbers, paths, differentiable)
+    position, discount = pathwise["position"], pathwise["discount"]
     bank = bank_of(prepared, paths, numbers)
 
     def pooled(pool: Pools) -> Metrics:
@@ -74,7 +75,7 @@ def price_block(
         by_date = pooled_funding(discount[:, 0] * need, discount[:, 0] * (need - change), weights)
         return {name: shares.astype(jnp.float64).sum() for name, shares in by_date.items()}
 
-    return tally.units, jax.vmap(pooled)(pools), tally.profiles
+    return means.units, jax.vmap(pooled)(pools), means.profiles
 
 
 def slope_block(tangent: Prepared, prepared: Prepared, *rest: Any) -> Any:

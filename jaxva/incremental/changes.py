@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from jaxva.book.load import Book
 from jaxva.book.netting import NETTING_SETS, read_netting_sets
 from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.book.settings import Settings
-from jaxva.book.trades import TRADES, agreement_of, read_trades
+from jaxva.book.trades import agreement_of, read_trades, trade_schema
 from jaxva.core.errors import BookError, Faults, suggest
 
 EVERY_SET = "all"
@@ -38,7 +39,7 @@ class Changes:
 def read_changes(
     book: Book, trades: Source | None, remove: Sequence[str], netting_sets: Source | None, against: Sequence[str]
 ) -> Changes:
-    rows, skipped = _read_rows(book.settings, trades, remove)
+    rows, skipped = _read_rows(book, trades, remove)
     if against:
         rows["netting_set"] = rows.netting_set.mask(rows.action == "add", against[0])
     sets, notes = _read_sets(book, netting_sets, rows[rows.action != "remove"] if not against else rows[:0])
@@ -61,10 +62,9 @@ def read_changes(
     return Changes(candidates, joining, leaving, sets, skipped + notes)
 
 
-def _read_rows(
-    settings: Settings, trades: Source | None, remove: Sequence[str]
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    faults, schema = Faults(), replace(TRADES, columns={**TRADES.columns, **_OWN}, required=("trade_id",))
+def _read_rows(book: Book, trades: Source | None, remove: Sequence[str]) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    faults, settings, schema = Faults(), book.settings, trade_schema(book.products)
+    schema = replace(schema, columns={**schema.columns, **_OWN}, required=("trade_id",))
     removals = pd.DataFrame({"trade_id": list(remove), "action": "remove"}, dtype=str)
     tables = [] if trades is None else [read_table(trades, schema, settings, faults)]
     if len(remove) or trades is None:
@@ -97,7 +97,13 @@ def _added(book: Book, rows: pd.DataFrame) -> pd.DataFrame:
     faults.raise_any()
     # Candidates may share an id, so each repeat is read in a round of its own.
     rounds = [
-        _reread(read_trades, own.sort_values("trade_id"), TRADES, book.settings, ["trade_id"])
+        _reread(
+            partial(read_trades, products=book.products),
+            own.sort_values("trade_id"),
+            trade_schema(book.products),
+            book.settings,
+            ["trade_id"],
+        )
         for _, own in new.groupby(new.groupby("trade_id").cumcount())
     ]
     return pd.concat([book.trades[:0].assign(candidate=new.candidate[:0]), *rounds], ignore_index=True).assign(

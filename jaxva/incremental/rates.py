@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from jaxva.adjust.accounts import transfer_prices
+from jaxva.core.estimates import mean_and_error
+from jaxva.engine.runner import Runner
 from jaxva.incremental.cases import AS_IS, Case, WhatIfRows
 from jaxva.incremental.changes import Changes
 from jaxva.incremental.saved import SavedRun
 from jaxva.incremental.trial import Trial, in_groups, totals
 from jaxva.products.annuity import annuities
-from jaxva.resolve.levels import mean_and_error
+from jaxva.products.catalogue import products_of
 from jaxva.resolve.resolved import Resolved
 
 SCHEMES = ("credit_only", "fca_fba", "fva_fda")
-_QUOTED = dict.fromkeys(("swap", "basis_swap", "xccy_swap", "leg", "fra"), "rate")
-_QUOTED |= {"fx_forward": "notional2", "ndf": "notional2", "forward": "strike"}
 _STEPS, _TOLERANCE = 12, 1e-6
 _COLUMNS = ["candidate", "scheme", "break_even_rate", "break_even_stderr"]
 
@@ -31,20 +31,23 @@ def candidate_annuities(changes: Changes, resolved: Resolved) -> pd.Series:
     return pd.Series(worth).groupby(trades.candidate.to_numpy()).sum()
 
 
-def break_even(saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequence[Case], hold: bool) -> pd.DataFrame:
+def break_even(
+    saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequence[Case], hold: bool, runner: Runner
+) -> pd.DataFrame:
     """For each candidate with one new trade that is linear in its rate, the rate that leaves nothing to charge.
 
     The trade at its rate plus x is the trade, plus x times the same at its rate plus 1, less x times the trade. So
     Newton's method moves two sizes, with the derivative from forward-mode differentiation, and plans nothing anew.
     """
+    quoted = {name: own.break_even for name, own in products_of(saved.book).items() if own.break_even}
     first = len(stock.trades) - len(changes.joining)
     new = changes.joining[~changes.joining.moved].drop_duplicates("candidate", keep=False)
-    new = new[new.type.isin(list(_QUOTED)) & (new.rate_steps == "") & (new.rate.notna() | (new.spread_steps == ""))]
+    new = new[new.type.isin(list(quoted)) & (new.rate_steps == "") & (new.rate.notna() | (new.spread_steps == ""))]
     lower = new.loc[new.index.repeat(len(SCHEMES))].rename_axis("row").reset_index()
     lower["scheme"] = pd.Series(list(SCHEMES) * len(new), dtype=str)
     if lower.empty:
         return lower.reindex(columns=_COLUMNS)
-    higher, level = _one_higher(lower)
+    higher, level = _one_higher(lower, lower.type.map(quoted))
     twins, count = len(stock.trades), len(lower)
     stock = WhatIfRows(
         pd.concat(
@@ -61,7 +64,9 @@ def break_even(saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequ
         return case._replace(name=scheme, after=tuple(after))
 
     # Neither capital nor the other views enter a transfer price.
-    saved = replace(saved, book=replace(saved.book, settings=replace(saved.book.settings, capital=None, views=None)))
+    saved = replace(
+        saved, book=replace(saved.book, metrics=(), settings=replace(saved.book.settings, capital=None, views=None))
+    )
     solving = [
         with_twins(number, as_is[own.candidate], own.scheme, first + own.row)
         for number, own in enumerate(lower[["candidate", "scheme", "row"]].itertuples())
@@ -71,13 +76,12 @@ def break_even(saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequ
         own = [solving[number] for number in group]
         trial = Trial(saved, stock, own, hold)
         twin = (trial.stock_row[:, None] == twins + np.array([group, np.add(group, count)])[:, None]).astype(float)
-        shift[group], error[group] = _solve(trial, own, twin[0] - twin[1], np.maximum(np.abs(level[group]), 1))
+        shift[group], error[group] = _solve(trial, own, twin[0] - twin[1], np.maximum(np.abs(level[group]), 1), runner)
     return lower.assign(break_even_rate=level + shift, break_even_stderr=error)[_COLUMNS]
 
 
-def _one_higher(trades: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """The trades with 1 added to their rates, and those rates. A floating first leg is quoted by its spread."""
-    column = trades.type.map(_QUOTED)
+def _one_higher(trades: pd.DataFrame, column: pd.Series) -> tuple[pd.DataFrame, np.ndarray]:
+    """The trades with 1 added to the rate in `column`, and those rates. A floating leg is quoted by its spread."""
     column = column.mask((column == "rate") & trades.rate.isna(), "spread")
     higher, level = trades.copy(), np.zeros(len(trades))
     for name, rows in trades.groupby(column):
@@ -86,7 +90,9 @@ def _one_higher(trades: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     return higher, level
 
 
-def _solve(trial: Trial, cases: Sequence[Case], moves: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _solve(
+    trial: Trial, cases: Sequence[Case], moves: np.ndarray, scale: np.ndarray, runner: Runner
+) -> tuple[np.ndarray, np.ndarray]:
     """Each case's shift and its standard error, or NaN. `moves` takes the shifts to the sizes of the trial's trades."""
     weights, shift = trial.saved.sampling.weights, np.zeros(len(cases))
 
@@ -97,7 +103,7 @@ def _solve(trial: Trial, cases: Sequence[Case], moves: np.ndarray, scale: np.nda
 
     along = moves.sum(axis=1)
     for _ in range(_STEPS):
-        found = trial.slopes(np.where(along == 0, trial.sizes, moves @ shift), along)
+        found = trial.slopes(np.where(along == 0, trial.sizes, moves @ shift), along, runner)
         (charge, error), (slope, _) = (mean_and_error(charges(samples), weights) for samples in found)
         moving = slope != 0
         slope = np.where(moving, slope, np.inf)

@@ -15,8 +15,9 @@ from jaxva.core.arrays import NONE
 from jaxva.core.errors import BookError
 from jaxva.core.provenance import code_digest
 from jaxva.engine.plan import Plan, make_plan
+from jaxva.engine.runner import Runner
 from jaxva.engine.sampling import Sampling
-from jaxva.engine.simulation import Progress, SimulatedRun, simulate_plan
+from jaxva.engine.simulation import SimulatedRun, simulate_plan
 from jaxva.resolve.notes import warnings_on
 from jaxva.simulate.drivers import NAMES_WITH_OWN_DRIVER
 
@@ -136,9 +137,9 @@ class SavedRun:
             raise OtherPaths(reason, own)
         return plan
 
-    def again(self, frame: PathFrame, names: dict[str, str], progress: Progress | None) -> "SavedRun":
+    def again(self, frame: PathFrame, names: dict[str, str], runner: Runner) -> "SavedRun":
         """The whole book, whose credit curves are `names`, simulated anew on another frame."""
-        return simulate_and_save(_plan_on(frame, self.sampling, self.book, names), progress)[1]
+        return simulate_and_save(_plan_on(frame, self.sampling, self.book, names), runner)[1]
 
 
 def _plan_on(frame: PathFrame, sampling: Sampling, book: Book, names: dict[str, str]) -> Plan:
@@ -150,15 +151,15 @@ def _plan_on(frame: PathFrame, sampling: Sampling, book: Book, names: dict[str, 
     return replace(plan, layout=plan.layout._replace(random=random), sampling=sampling)
 
 
-def simulate_and_save(plan: Plan, progress: Progress | None, checkpoint: Any = None) -> tuple[SimulatedRun, SavedRun]:
+def simulate_and_save(plan: Plan, runner: Runner) -> tuple[SimulatedRun, SavedRun]:
     positions, resolved = FundingPositions(), plan.resolved
-    outcome = simulate_plan(plan, progress, checkpoint, positions.keep)
+    outcome = simulate_plan(plan, runner, positions.keep)
     return outcome, SavedRun(
         book=resolved.book,
         frame=frame_of(plan),
         sampling=plan.sampling,
         funding_sets=resolved.agreements.funding_sets,
-        metrics=sorted(outcome.batches[0].tally.units),
+        metrics=sorted(outcome.batches[0].means.units),
         positions=positions,
         release=version("jaxva"),
         code=code_digest(),

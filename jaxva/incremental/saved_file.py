@@ -22,11 +22,13 @@ import tomli_w
 from jaxva.book.doubts import doubts_on
 from jaxva.book.load import Book, book_digest, fingerprints, load
 from jaxva.book.payoffs import PAYOFF
+from jaxva.book.plug_ins import own_columns
 from jaxva.core.errors import BookError
 from jaxva.engine.sampling import Sampling
 from jaxva.incremental.saved import FundingPositions, PathFrame, SavedRun
 
 FILE, FORMAT = "saved_run.zip", 1
+_LEFT_OUT = 'The metric "{}" is left out, as its function cannot be saved. Give what_if the result of jaxva.run.'
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -50,7 +52,7 @@ def saving(saved: SavedRun, folder: Path) -> Iterator[None]:
 
 def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
     book, sampling = saved.book, saved.sampling
-    own = book.trades.type == PAYOFF
+    own = book.trades.type.isin([PAYOFF, *(product.name for product in book.products)])
     tables = {name: table for name, table in vars(book).items() if isinstance(table, pd.DataFrame)}
     manifest = {
         "format": FORMAT,
@@ -58,10 +60,10 @@ def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
         "code": saved.code,
         "book": saved.digest,
         "input_hashes": fingerprints(book),
-        "warnings": saved.warnings,
+        "warnings": [*saved.warnings, *(_LEFT_OUT.format(own.name) for own in book.metrics)],
         "tables": list(tables),
         "funding_sets": saved.funding_sets,
-        "metrics": saved.metrics,
+        "metrics": [name for name in saved.metrics if name not in {own.name for own in book.metrics}],
         "payoffs": dict(zip(book.trades.trade_id[own], book.trades.netting_set[own], strict=True)),
         "seed": sampling.seed,
         "block_paths": sampling.size,
@@ -70,7 +72,7 @@ def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
     }
     archive.writestr("manifest.json", json.dumps(manifest))
     archive.writestr("book/book.toml", tomli_w.dumps(_portable(book.settings.document, book.folder or Path(), archive)))
-    for name, table in (tables | {"trades": book.trades[~own]}).items():
+    for name, table in (tables | {"trades": book.trades[~own].drop(columns=list(own_columns(book.products)))}).items():
         archive.writestr(f"book/{name}.parquet", table.drop(columns=["source", "line"]).to_parquet(index=False))
     for batch in range(len(sampling.batches)):
         with archive.open(f"positions/{batch}.npy", "w", force_zip64=True) as member:

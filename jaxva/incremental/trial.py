@@ -1,10 +1,11 @@
 """The change in every metric, from simulating only the netting sets that change, on a saved run's paths."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import equinox as eqx
@@ -12,20 +13,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
 from jaxva.adjust.views.financing import FinancingLayout, expected_views, lay_out_financing
 from jaxva.book.load import Book
+from jaxva.core.arrays import ragged
 from jaxva.core.compiler import compiled
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Runner
+from jaxva.engine.simulation import need_finite
 from jaxva.incremental.block import Pools, SavedBlock, block_paths, price_block, slope_block
 from jaxva.incremental.cases import Case, Copy, WhatIfRows, book_of, copies_of
 from jaxva.incremental.saved import SavedRun
 from jaxva.incremental.unchanged import lay_out_standing, marked, standing_block, standing_of
 from jaxva.market.credit_layout import credit_curves
-from jaxva.market.inputs import ragged
 from jaxva.resolve.jumps import jumping_names
 from jaxva.simulate.sobol import sobol_points
 
@@ -82,10 +84,11 @@ class Trial:
         saved = pd.Index(self.saved.funding_sets).get_indexer(rows.funding_set) % (len(self.saved.funding_sets) + 1)
         return units, rows, Pools(*map(jnp.asarray, (saved, members, start, change)))
 
-    def samples(self, progress: Progress | None = None) -> pd.DataFrame:
+    def samples(self, runner: Runner) -> pd.DataFrame:
         prepared = compiled(prepare)(self.plan.resolved.today, self.sizes, self.plan.layout)
         price = compiled(price_block, repeated=True)
-        units, pooled, profiles = self._simulate(prepared, partial(price, prepared, self.pools, self.layout), progress)
+        units, pooled, profiles = self._simulate(prepared, partial(price, prepared, self.pools, self.layout), runner)
+        need_finite(units)
         if _CASH not in units:
             resolved = self.plan.resolved
             units[_CASH] = np.zeros_like(units["ucva"])
@@ -94,46 +97,47 @@ class Trial:
         return self._table(units, pooled)
 
     def slopes(
-        self, sizes: Float[np.ndarray, " trade"], along: Float[np.ndarray, " trade"]
+        self, sizes: Float[np.ndarray, " trade"], along: Float[np.ndarray, " trade"], runner: Runner
     ) -> tuple[pd.DataFrame, ...]:
         """The samples with the trades at these `sizes`, and their derivatives as the sizes move `along`."""
         prepared, tangent = compiled(_prepare_along)(self.plan.resolved.today, sizes, along, self.plan.layout)
         slope = compiled(slope_block, repeated=True)
-        found = self._simulate(prepared, partial(slope, tangent, prepared, self.pools, self.layout), None)
+        found = self._simulate(
+            prepared, partial(slope, tangent, prepared, self.pools, self.layout), replace(runner, progress=None)
+        )
         return tuple(self._table(units, pooled) for units, pooled, _ in found)
 
-    def _simulate(self, prepared: Prepared, price: Callable[[SavedBlock], Any], progress: Progress | None) -> Any:
+    def _simulate(self, prepared: Prepared, price: Callable[[SavedBlock], Any], runner: Runner) -> Any:
         """What `price` returns, as means by batch."""
-        saved, sampling, dates = self.saved, self.saved.sampling, len(self.plan.layout.panel.step)
+        saved, sampling, dates = self.saved, self.saved.sampling, len(self.plan.layout.valuer.step)
         points, steps = jnp.asarray(sobol_points(sampling.size)), len(self.plan.layout.steps)
         if saved.cache.get("steps") != steps:
             saved.cache.update(steps=steps, paths={})
         held, room = saved.cache["paths"], _PATHS_SHARE * saved.book.settings.simulation.memory_gb * 1e9
         credit = bool(saved.frame.drivers) or bool(saved.frame.pooled)
 
-        def work(number: int, position: np.ndarray) -> Any:
-            with jax.enable_x64(True):
+        owner = {
+            block: (batch, place) for batch, blocks in enumerate(sampling.batches) for place, block in enumerate(blocks)
+        }
+        positions, first = lru_cache(maxsize=2)(saved.positions.__getitem__), threading.Lock()
+        warm = threading.Event()
+
+        def work(number: int) -> PyTree:
+            with nullcontext() if warm.is_set() else first:  # so that one block alone compiles
+                batch, place = owner[number]
+                position = positions(batch)[..., place * sampling.size : (place + 1) * sampling.size]
+                position = np.pad(position, ((0, dates - len(position)), (0, 1), (0, 0)))
                 seed = (points, np.uint32(sampling.seed), np.uint32(number))
                 paths = held.get(number) or compiled(block_paths)(
                     prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision, credit
                 )
                 if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
                     held[number] = paths
-                return jax.device_get(price(SavedBlock(seed, paths, position, self._standing(number, paths))))
+                found = price(SavedBlock(seed, paths, position, self._standing(number, paths)))
+                warm.set()
+                return found
 
-        def batch(number: int) -> Any:
-            blocks, position = sampling.batches[number], saved.positions[number]
-            position = np.pad(position, ((0, dates - len(position)), (0, 1), (0, 0)))
-            found = list(map(work, blocks, np.split(position, len(blocks), axis=2)))
-            return jax.tree.map(lambda *values: np.mean(values, axis=0), *found)
-
-        found = [batch(0)]  # alone, so that it alone compiles
-        with ThreadPoolExecutor(2) as pool:
-            for own in pool.map(batch, range(1, len(sampling.batches))):
-                found.append(own)
-                if progress:
-                    progress(len(found), len(sampling.batches))
-        return jax.tree.map(lambda *values: np.stack(values), *found)
+        return runner.means(work, sampling.batches)
 
     def _standing(self, number: int, paths: Any) -> Any:
         if self.standing is None:

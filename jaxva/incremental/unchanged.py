@@ -55,8 +55,10 @@ class _Held(eqx.Module):
     holds: Float[Array, "row group"]
     values: Float[Array, "date group path"]
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        return self.values, lambda values: (self.holds.astype(values.dtype)[..., None] * values[None]).sum(axis=1)
+    def bind(self, block: PathBlock) -> BoundValuer:
+        return BoundValuer(
+            self.values, lambda values: (self.holds.astype(values.dtype)[..., None] * values[None]).sum(axis=1)
+        )
 
 
 def with_standing(prepared: Prepared, layout: UnchangedLayout, values: Float[Array, "time group path"]) -> Prepared:
@@ -65,15 +67,15 @@ def with_standing(prepared: Prepared, layout: UnchangedLayout, values: Float[Arr
         return replace(panel, parts=(*panel.parts, _Held(holds, values[step])))
 
     cohorts = tuple(
-        own if own.panel is None else replace(own, panel=joined(own.panel, layout.holds[own.start : own.stop], step))
-        for own, step in zip(prepared.cohorts, layout.step, strict=True)
+        own if own.valuer is None else replace(own, valuer=joined(own.valuer, layout.holds[own.start : own.stop], step))
+        for own, step in zip(prepared.csa_groups, layout.step, strict=True)
     )
-    return prepared._replace(panel=joined(prepared.panel, layout.holds, prepared.step), cohorts=cohorts)
+    return prepared._replace(valuer=joined(prepared.valuer, layout.holds, prepared.step), csa_groups=cohorts)
 
 
 def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group path"]:
-    scene = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
-    given, value_of = prepared.panel.bind(scene)
+    block = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
+    given, value_of = prepared.valuer.bind(block)
     return jax.lax.map(value_of, given)
 
 
@@ -111,8 +113,8 @@ def _prepare(saved: SavedRun, stock: WhatIfRows, groups: list[pd.Index]) -> Unch
         trade_id=[f"{group:06d}" for group in range(len(groups))], type="cashflow", side="receive", notional=1.0
     )
     markers = markers.assign(currency=settings.base_currency, end=(settings.today + last).astype(str))
-    prepared = compiled(prepare)(resolved.today, plan.sizes, layout._replace(panel=panel))
-    return UnchangedTrades(prepared, read_trades(markers, settings), len(steps))
+    prepared = compiled(prepare)(resolved.today, plan.sizes, layout._replace(valuer=panel))
+    return UnchangedTrades(prepared, read_trades(markers, settings, products=book.products), len(steps))
 
 
 def marked(standing: UnchangedTrades, stock: WhatIfRows, copies: list[Copy]) -> tuple[WhatIfRows, list[Copy]]:
@@ -133,7 +135,7 @@ def lay_out_standing(standing: UnchangedTrades, plan: Plan, stock: WhatIfRows) -
     """`stock` is the one without markers."""
     book: Book = plan.resolved.book
     group = np.maximum(book.trades.stock.to_numpy() - len(stock.trades), NONE)
-    holds = np.zeros((plan.layout.panel.rows, len(standing.markers)))
+    holds = np.zeros((plan.layout.valuer.rows, len(standing.markers)))
     holds[plan.resolved.agreement[group != NONE], group[group != NONE]] = 1
-    steps = tuple(cohort.panel and jnp.asarray(cohort.panel.step) for cohort in plan.layout.cohorts)
+    steps = tuple(cohort.valuer and jnp.asarray(cohort.valuer.step) for cohort in plan.layout.csa_groups)
     return UnchangedLayout(jnp.asarray(holds), steps)

@@ -10,10 +10,9 @@ from jaxtyping import Bool, Float, Int
 from jaxva.book.load import Book
 from jaxva.book.quotes import CURVE_KINDS, PAR_KINDS
 from jaxva.book.trades import TRADES
-from jaxva.core.arrays import NONE, join
+from jaxva.core.arrays import NONE, join, ragged
 from jaxva.core.errors import Faults
 from jaxva.core.tenors import as_dates, month_end, parse_tenor
-from jaxva.market.inputs import ragged
 from jaxva.products.calendars import adjust, advance, ends_its_month, year_fraction
 from jaxva.products.flows import NO_FLOWS, Cashflows, make_flows
 from jaxva.products.legs import resolve_legs

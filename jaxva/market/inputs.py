@@ -1,10 +1,7 @@
 """Every number that results can be differentiated to, in one vector."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
 from jaxva.core.arrays import NONE
 
@@ -34,11 +31,3 @@ class Inputs:
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self._rows, columns=[*LABELS, "value"])
-
-
-def ragged(rows: list[Any], fill: float = NONE, dtype: Any = np.int32) -> Int[np.ndarray, "row item"]:
-    """Rows of different lengths as one array, at least one wide."""
-    table = np.full((len(rows), max([1, *map(len, rows)])), fill, dtype)
-    for place, row in zip(table, rows, strict=True):
-        place[: len(row)] = row
-    return table

@@ -1,7 +1,5 @@
 """Trades with no option in them."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -112,15 +110,3 @@ def until_break(flows: Cashflows, trades: pd.DataFrame, universe: RiskFactors) -
         return flows
     day = pd.Series(universe.days(as_dates(trades.break_date.fillna(pd.Timestamp("2999-01-01")))), trades.index)
     return flows._replace(leaves=np.minimum(flows.leaves, day[flows.trade].to_numpy()))
-
-
-def _breakable(
-    make: Callable[[pd.DataFrame, Book, RiskFactors], Cashflows],
-) -> Callable[[pd.DataFrame, Book, RiskFactors], Cashflows]:
-    return lambda trades, book, universe: until_break(make(trades, book, universe), trades, universe)
-
-
-LINEAR = {
-    make.__name__: _breakable(make)
-    for make in (swap, basis_swap, zero_coupon_swap, xccy_swap, leg, fra, fx_forward, ndf, forward, cashflow)
-}

@@ -61,6 +61,3 @@ def _cash_settled(legs: list[Cashflows], trades: pd.DataFrame) -> tuple[Cashflow
 
 def _black(legs: list[Cashflows], gates: ExerciseDates, *certain: Cashflows) -> tuple[Cashflows, ExerciseDates]:
     return join([*(leg._replace(gate=gates.first) for leg in legs), *certain]), gates
-
-
-OPTIONS = {"cap": cap_or_floor, "floor": cap_or_floor, "fx_option": fx_option, "option": option}

@@ -9,15 +9,11 @@ from jaxva.book.load import Book
 from jaxva.book.payoffs import PAYOFF
 from jaxva.core.arrays import NONE, join, take
 from jaxva.core.errors import Faults
+from jaxva.products.catalogue import flows_of, products_of
 from jaxva.products.flows import NO_GATES, Cashflows, ExerciseDates
 from jaxva.products.lifetime import live_trades, payments
-from jaxva.products.linear import LINEAR
-from jaxva.products.options import OPTIONS
 from jaxva.products.payoffs import Scripted, resolve_payoffs
-from jaxva.products.swaptions import resolve_swaptions
 from jaxva.products.universe import RiskFactors
-
-_WITH_GATES = OPTIONS | {"swaption": resolve_swaptions}
 
 
 class Portfolio(NamedTuple):
@@ -37,10 +33,8 @@ def resolve_trades(book: Book, universe: RiskFactors) -> Portfolio:
     faults, all_flows, all_gates, count = Faults(), [payments(book.trades, universe)], [NO_GATES], 0
     scripted, doubts = book.trades.type == PAYOFF, []
     for name, trades in live_trades(book.trades[~scripted], universe).groupby("type"):
-        if name in LINEAR:
-            all_flows.append(faults.attempt(LINEAR[str(name)], trades, book, universe))
-        elif made := faults.attempt(_WITH_GATES[str(name)], trades, book, universe):
-            flows, gates, *doubted = made
+        if made := faults.attempt(flows_of, products_of(book)[str(name)], trades, book, universe):
+            flows, gates, doubted = made
             doubts += doubted
             all_flows.append(flows._replace(gate=np.where(flows.gate == NONE, NONE, flows.gate + count)))
             all_gates.append(gates._replace(first=gates.first + count))

@@ -21,7 +21,7 @@ Keys = Int[np.ndarray, " key"]
 
 def resolve_swaptions(
     trades: pd.DataFrame, book: Book, universe: RiskFactors
-) -> tuple[Cashflows, ExerciseDates, *tuple[str, ...]]:
+) -> tuple[Cashflows, ExerciseDates, tuple[str, ...]]:
     """Each coupon waits behind the last exercise date on or before its start. Past dates have lapsed.
 
     The texts are warnings on dates that fit the coupons badly.
@@ -53,7 +53,7 @@ def resolve_swaptions(
             "that start on or after it are entered. If that is not meant, move it to a start that the legs share."
         ),
     )
-    return flows, gates, *doubts.messages
+    return flows, gates, tuple(doubts.messages)
 
 
 def _exercise_dates(trades: pd.DataFrame, begins: Keys, book: Book, universe: RiskFactors) -> Keys:

@@ -33,6 +33,8 @@ def roughness(count: int, size: int) -> Float[np.ndarray, "basis basis"]:
 
     It weighs less than one path, so it acts only where there are none (Eilers and Marx, 1996).
     """
+    if not count:
+        return np.zeros((size, size))
     bends = np.diff(np.eye(count, size), 2, axis=0)
     return 0.05 * (bends.T @ bends + np.diag(np.arange(size) >= count))
 

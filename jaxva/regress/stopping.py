@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxva.core.numerics import ramp
 from jaxva.regress.basis import roughness
-from jaxva.regress.least_squares import least_squares
+from jaxva.regress.linear import least_squares
 
 
 class Chance(NamedTuple):

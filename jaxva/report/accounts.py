@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from jaxva.adjust.accounts import Metrics, alternatives, rehypothecation_option, schemes, statement
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.plan import Plan
 from jaxva.engine.simulation import SimulatedRun
 from jaxva.report.findings import Findings
 from jaxva.report.tables import stacked, swept
-from jaxva.resolve.levels import mean_and_error
 
 _HEADLINES = ["contra_asset", "contra_liability", "cet1_change", "fair_value_change"]
 
 
 def accounts_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
-    batches = stacked([batch.tally for batch in outcome.batches])
+    batches = stacked([batch.means for batch in outcome.batches])
     metrics = {name: np.asarray(values).sum(axis=1) for name, values in (batches.units | batches.funding).items()}
     return Findings(accounts_tables(metrics, plan.sampling.weights))
 

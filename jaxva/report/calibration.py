@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from jaxva.calibrate.residuals import residuals
+from jaxva.calibrate.targets import model_targets
 from jaxva.engine.plan import Plan
 from jaxva.engine.simulation import SimulatedRun
 from jaxva.market.inputs import LABELS
 from jaxva.report.findings import Findings
 from jaxva.resolve.resolved import Resolved
-from jaxva.simulate.drivers import factor_label, model_targets, moving_drivers, piece_ends
+from jaxva.simulate.drivers import factor_label, moving_drivers, piece_ends
 
 
 def calibration_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:

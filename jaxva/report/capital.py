@@ -1,5 +1,7 @@
 """The capital tables: today's exposures at default, and the capital for default risk and for CVA risk."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxva.adjust.capital.adjustment import RISK_WEIGHTED, CapitalLayout
 from jaxva.adjust.capital.ba_cva import ba_cva, discounted_maturity
-from jaxva.adjust.capital.exposure_at_default import cem_exposure, imm_exposure, jackknife_error, leave_one_out
+from jaxva.adjust.capital.exposure_at_default import cem_exposure, imm_exposure
 from jaxva.adjust.capital.market_risk import PROFILE, market_method
 from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, net_position, notionals, sets_today
 from jaxva.adjust.capital.obligors import counterparties_of, hedges_of
@@ -20,21 +22,24 @@ from jaxva.adjust.margin.historical_var import shocks_for
 from jaxva.book.capital import INDEX, Capital
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import some_of
+from jaxva.core.estimates import jackknife_error, leave_one_out, mean_and_error
 from jaxva.engine.plan import Plan
+from jaxva.engine.runner import Runner
 from jaxva.engine.simulation import SimulatedRun
+from jaxva.greeks.market_shifts import metric_to_shifts, value_to_shifts
 from jaxva.report.findings import Findings
 from jaxva.report.tables import by_date, stacked, swept
-from jaxva.resolve.levels import levels_of, mean_and_error
+from jaxva.resolve.levels import levels_of
 from jaxva.resolve.today import CalibratedMarket
 
 
-def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
+def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings, runner: Runner) -> Findings:
     resolved, weights = plan.resolved, plan.sampling.weights
     capital: Capital | None = resolved.book.settings.capital
     if capital is None:
         return Findings()
-    sets = next(overlay.sets for overlay in plan.layout.overlays if isinstance(overlay, CapitalLayout))
-    batches = stacked([batch.tally for batch in outcome.batches])
+    sets = next(overlay.sets for overlay in plan.layout.adjustments if isinstance(overlay, CapitalLayout))
+    batches = stacked([batch.means for batch in outcome.batches])
     profiles = batches.profiles
     margin = np.asarray(profiles.get("margin_held", 0 * profiles["ee"])[0, 0])
     parts, rate, notional, collateral = jax.device_get(compiled(_today)(sets, resolved.today, outcome.npv, margin))
@@ -68,7 +73,7 @@ def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Fin
         measures["book"]["market_risk"] = samples[0, 0].sum(keepdims=True)
         histories = shocks_for(resolved, market_method(resolved.book.settings), np.zeros(len(outcome.npv), int))[1]
     if capital.sa_cva:
-        tables["sa_cva"], charges = _standardised_approach(plan, parties, hedges)
+        tables["sa_cva"], charges = _standardised_approach(plan, parties, hedges, runner)
         measures["book"] |= charges
     frames = [_rows(key, levels[key].names, own) for key, own in measures.items()]
     share = (full if len(hedges) else reduced) / alone if alone else 1.0
@@ -121,9 +126,14 @@ def _basic_approach(scva: pd.Series, hedges: pd.DataFrame, capital: Capital) -> 
 
 
 def _standardised_approach(
-    plan: Plan, parties: pd.DataFrame, hedges: pd.DataFrame
+    plan: Plan, parties: pd.DataFrame, hedges: pd.DataFrame, runner: Runner
 ) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
-    factors, cva, blocks = regulatory_sensitivities(plan, parties, hedges)
+    others = tuple(own for own in plan.layout.adjustments if not isinstance(own, CapitalLayout))
+    plain = replace(plan, layout=plan.layout._replace(adjustments=others))
+    of_cva = partial(metric_to_shifts, plain, {"ucva": 1.0}, runner=replace(runner, progress=None))
+    factors, cva, blocks = regulatory_sensitivities(
+        plan.resolved, parties, hedges, of_cva, partial(value_to_shifts, plain)
+    )
     charges = sa_cva_charges(factors, leave_one_out(cva, blocks), plan.resolved.book.settings.capital.rules["sa_cva"])
     mean, error = mean_and_error(cva, blocks)
     table = factors.drop(columns=["group", "quality"]).assign(sensitivity=swept(mean), stderr=swept(error))

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxva.core.errors import BookError
+from jaxva.core.errors import BookError, some_of
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Plan
 from jaxva.greeks.quotes import full_names
 from jaxva.report.tables import metrics_at, swept
-from jaxva.resolve.levels import levels_of, mean_and_error
+from jaxva.resolve.levels import levels_of
 from jaxva.scenarios.smallest_move import SmallestMove
 from jaxva.scenarios.worst_paths import Ranked
 
@@ -36,16 +37,19 @@ def estimate(samples: pd.DataFrame, weights: Any, column: str, error: str) -> pd
 
 def stress_table(plan: Plan, scenarios: Mapping[str, tuple[BlockMeans, BlockMeans, BlockMeans]]) -> pd.DataFrame:
     weights, frames = plan.sampling.weights, {}
-    for name, tallies in scenarios.items():
-        base, stressed, first_order = (by_batch(plan, tally) for tally in tallies)
+    for name, all_means in scenarios.items():
+        base, stressed, first_order = (by_batch(plan, means) for means in all_means)
         columns = [
             estimate(stressed, weights, "value", "stderr"),
             estimate(stressed - base, weights, "change", "change_stderr"),
             estimate(first_order, weights, "estimate", "estimate_stderr"),
         ]
         frames[name] = pd.concat(columns, axis=1)
-        if not np.isfinite(frames[name]).all(axis=None):
-            raise BookError(f'The scenario "{name}" gives figures that are not finite. Look for an extreme move in it.')
+        if len(bad := frames[name].index[~np.isfinite(frames[name]).all(axis=1)].unique("metric")):
+            raise BookError(
+                f'The scenario "{name}" gives figures that are not finite: {some_of(list(bad))}. '
+                "Look for an extreme move in it."
+            )
     return pd.concat(frames, names=["scenario"]).reset_index()
 
 
@@ -82,7 +86,7 @@ def move_tables(plan: Plan, found: SmallestMove, metrics: Sequence[str], places:
     """`smallest_move` can be given back to `stress` as its scenarios."""
     before, after = plan.values[places], found.values[places]
     quotes = {"scenario": "smallest_move", "quote": full_names(plan.resolved.inputs.iloc[places])}
-    loss, error = mean_and_error(found.losses, None)
+    loss, error = mean_and_error(found.losses, plan.sampling.weights)
     return {
         "smallest_move": pd.DataFrame(quotes | {"shift": after - before, "before": before, "after": after}),
         "smallest_loss": pd.DataFrame(

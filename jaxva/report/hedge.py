@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxva.core.estimates import mean_and_error
 from jaxva.greeks.hedge import HedgeSizes
 from jaxva.greeks.moves import Moves
 from jaxva.greeks.quotes import families
 from jaxva.market.inputs import LABELS
 from jaxva.report.findings import Findings
-from jaxva.resolve.levels import mean_and_error
 
 
 def hedge_findings(

@@ -10,15 +10,14 @@ from jaxtyping import Array, Float
 
 from jaxva.adjust.margin.adjustment import posting_sets
 from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk, shocks_for
-from jaxva.core.compiler import compiled
+from jaxva.core.compiler import compiled, in_precision
 from jaxva.engine.plan import Layout, Plan
-from jaxva.engine.prepare import share
+from jaxva.engine.prepare import pricing_context
 from jaxva.engine.simulation import SimulatedRun
 from jaxva.report.findings import Findings
 from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.paths import simulate
 from jaxva.simulate.sobol import sobol_points, stream
-from jaxva.value.portfolio import in_precision
 from jaxva.value.priced import exercise_on
 from jaxva.value.valuer import PathBlock
 
@@ -67,7 +66,7 @@ def _sample(plan: Plan) -> tuple[pd.DataFrame, bool]:
     )
     bonds = len(full.revaluation.claims.asset) + int((resolved.portfolio.flows.gate >= 0).sum())
     paths = 2 ** int(np.log2(np.clip(_WORK / (bonds * len(days) * full.shocks.prices.shape[1]), *_PATHS)))
-    layout = plan.layout._replace(overlays=(), cohorts=(), panel=None)
+    layout = plan.layout._replace(adjustments=(), csa_groups=(), valuer=None)
     numbers = sobol_points(paths), np.uint32(plan.sampling.seed)
     found = compiled(_measure)(resolved.today, plan.sizes, layout, (fast, full), *numbers)
 
@@ -92,13 +91,13 @@ def _measure(
     seed: Array,
 ) -> list[Float[Array, "date row path"]]:
     """The regression is read in the run's own precision."""
-    shared = share(today, sizes, layout)
-    paths = simulate(shared.dynamics, layout.bridge, stream(points, seed, np.uint32(0)), int(layout.random.pooled))
-    exercised = exercise_on(paths, shared.holdings.decisions, len(layout.holdings.gates.day))
+    context = pricing_context(today, sizes, layout)
+    paths = simulate(context.dynamics, layout.bridge, stream(points, seed, np.uint32(0)), int(layout.random.pooled))
+    exercised = exercise_on(paths, context.holdings.decisions, len(layout.holdings.gates.day))
 
     def measure(risk: RiskLayout, precision: Any) -> Array:
-        part, scene = in_precision((risk.build(shared), PathBlock(shared.dynamics, paths, exercised)), precision)
-        dated, function = part.bind(scene)
+        part, block = in_precision((risk.build(context), PathBlock(context.dynamics, paths, exercised)), precision)
+        dated, function = part.bind(block)
         return jax.lax.map(function, dated).astype(float)
 
     return [measure(risks[0], layout.precision), measure(risks[1], float)]

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from jaxva.adjust.catalogue import BUILT_IN_METRICS
 from jaxva.book.shapes import PARALLEL
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.engine.plan import Plan
 from jaxva.greeks.own_credit import METRICS, Gateaux
-from jaxva.greeks.quotes import BENEFITS
 from jaxva.greeks.theorem import corollary_holds, theorem_integral, turning_spread
 from jaxva.report.findings import Findings
 from jaxva.report.sensitivities import estimates
@@ -77,7 +77,7 @@ def _verdicts(derivatives: pd.DataFrame) -> pd.DataFrame:
     parallel = derivatives[derivatives["shape"] == PARALLEL]
     floor, rows = _NEGLIGIBLE * parallel.derivative.abs().max(), []
     for metric, _, derivative, error in parallel.itertuples(index=False):
-        benefit = metric in BENEFITS
+        benefit = BUILT_IN_METRICS[metric].benefit
         way = int(np.sign(-derivative if benefit else derivative)) * (abs(derivative) > _CLEAR * error + floor)
         verdict = {1: "right way", 0: "no clear move", -1: "wrong way"}[way]
         reason = _REASONS.get((benefit, way), "Its move with the bank's spread cannot be told from zero.")

@@ -9,7 +9,8 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from jaxva.report.words import MEANINGS, SCHEMES, readable
+from jaxva.adjust.catalogue import BUILT_IN_METRICS
+from jaxva.report.words import SCHEMES, readable
 
 _PROFILES = ("epe", "ene", "pfe", "eim", "capital")
 _BY_NAME = ("ucva", "dva", "fca", "fba", "mva", "kva")
@@ -28,7 +29,7 @@ def render(tables: Mapping[str, pd.DataFrame], info: Mapping[str, Any]) -> str:
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         info=info,
         settings=json.dumps(info["settings"], indent=2, default=str)[:20_000],
-        sections=_sections(tables),
+        sections=_sections(tables, info.get("meanings", {})),
         charts=_charts(tables),
         style=(assets / "report.css").read_text("utf-8"),
         script=(assets / "report.js").read_text("utf-8"),
@@ -40,10 +41,14 @@ def _of_book(table: pd.DataFrame | None) -> pd.DataFrame | None:
     return None if table is None else table[table.level == "book"].drop(columns=["level", "name"])
 
 
-def _sections(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame | None]:
+def _sections(tables: Mapping[str, pd.DataFrame], own: Mapping[str, str]) -> dict[str, pd.DataFrame | None]:
     xva, accounts = tables["xva"], tables["accounts"].set_index("scheme").rename(index=SCHEMES)
     totals = xva.loc[xva.level == "book", ["metric", "value", "stderr"]]
-    totals.insert(1, "meaning", totals.metric.map(MEANINGS).fillna(""))
+    totals.insert(
+        1,
+        "meaning",
+        totals.metric.map({name: metric.meaning for name, metric in BUILT_IN_METRICS.items()} | dict(own)).fillna(""),
+    )
     parties = xva[(xva.level == "counterparty") & xva.metric.isin(_BY_NAME)].pivot(
         index="name", columns="metric", values="value"
     )

@@ -8,26 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
 
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.simulation import SimulatedRun
-from jaxva.resolve.levels import Level, mean_and_error
-from jaxva.resolve.resolved import Resolved
-
-
-def peak_so_far(ee: Float[np.ndarray, "date set"]) -> Int[np.ndarray, "date set"]:
-    """The date whose expected exposure is each date's effective one, eq. 3.3."""
-    record = ee >= np.maximum.accumulate(ee)
-    return np.maximum.accumulate(np.where(record, np.arange(len(ee))[:, None], 0))
-
-
-def time_average(resolved: Resolved, years: float = 1) -> Float[np.ndarray, "date set"]:
-    """Weights of a time average over so many years, or up to a set's last payment if that is sooner.
-
-    Each step counts at the value on its last date, as in the Basel definition of effective EPE.
-    """
-    horizon, grid = np.clip(resolved.set_last, 1, max(365 * years, 1)), resolved.timeline.grid
-    return np.diff(np.minimum(grid[:, None], horizon), axis=0, prepend=0) / horizon
+from jaxva.resolve.levels import Level
 
 
 def peak_pfe(levels: Mapping[str, Level], outcome: SimulatedRun) -> pd.DataFrame:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxva.core.estimates import mean_and_error
 from jaxva.report.tables import by_date
-from jaxva.resolve.levels import Level, mean_and_error
+from jaxva.resolve.levels import Level
 from jaxva.resolve.resolved import Resolved
 
 

@@ -8,12 +8,13 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxva.core.errors import BookError, suggest
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.plan import Plan
 from jaxva.greeks.gradient import Gradient, Objective
 from jaxva.greeks.quotes import desk_units, full_names
 from jaxva.market.inputs import LABELS
 from jaxva.report.tables import swept
-from jaxva.resolve.levels import LEVELS, levels_of, mean_and_error
+from jaxva.resolve.levels import LEVELS, levels_of
 
 _SHOWN = 5  # of each metric's risks in each unit
 _ROUNDING = 1e-12  # a standard error below this share of its figure is that of a figure that no path changes

@@ -7,34 +7,36 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxva.adjust.catalogue import BUILT_IN_METRICS
+from jaxva.core.estimates import mean_and_error
 from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Plan
 from jaxva.engine.simulation import SimulatedRun
-from jaxva.resolve.levels import Level, levels_of, mean_and_error
+from jaxva.resolve.levels import Level, levels_of
 
-_FIRST = ("ucva", "ftdcva", "cva_cl", "dva", "udva", "fca", "fba", "sfva", "fva", "fda", "epe", "ene", "ee", "pfe")
+_LEADING = (*(name for name, metric in BUILT_IN_METRICS.items() if metric.headline), "epe", "ene", "ee", "pfe")
 _DUST = 1e-12  # less than this is the trace that margin calls leave for the derivatives' sake
 
 
 def in_order(names: Any) -> list[str]:
-    return sorted(names, key=lambda name: (_FIRST.index(name) if name in _FIRST else len(_FIRST), name))
+    return sorted(names, key=lambda name: (_LEADING.index(name) if name in _LEADING else len(_LEADING), name))
 
 
 def swept(values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(values) < _DUST, 0.0, values)
 
 
-def stacked(tallies: Sequence[BlockMeans]) -> BlockMeans:
-    return jax.tree.map(lambda *batches: np.stack(batches), *tallies)
+def stacked(all_means: Sequence[BlockMeans]) -> BlockMeans:
+    return jax.tree.map(lambda *batches: np.stack(batches), *all_means)
 
 
-def metrics_at(level: Level, tally: BlockMeans) -> Iterator[tuple[str, np.ndarray]]:
+def metrics_at(level: Level, means: BlockMeans) -> Iterator[tuple[str, np.ndarray]]:
     """Each metric that exists at a level, by name there."""
-    for metric in in_order([*tally.units, *tally.funding]):
-        if metric in tally.units:
-            yield metric, level.add(level.unit, np.asarray(tally.units[metric]))
+    for metric in in_order([*means.units, *means.funding]):
+        if metric in means.units:
+            yield metric, level.add(level.unit, np.asarray(means.units[metric]))
         elif level.funding is not None:
-            yield metric, level.add(level.funding, np.asarray(tally.funding[metric]))
+            yield metric, level.add(level.funding, np.asarray(means.funding[metric]))
 
 
 def xva_table(levels: Mapping[str, Level], batches: BlockMeans, weights: Sequence[int]) -> pd.DataFrame:
@@ -57,7 +59,7 @@ def by_date(key: str, names: list[str], dates: np.ndarray, columns: Mapping[str,
 def run_tables(plan: Plan, outcome: SimulatedRun) -> dict[str, pd.DataFrame]:
     resolved, weights = plan.resolved, plan.sampling.weights
     levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.grid
-    batches = stacked([batch.tally for batch in outcome.batches])
+    batches = stacked([batch.means for batch in outcome.batches])
     profiles = {name: np.average(values, axis=0, weights=weights) for name, values in batches.profiles.items()}
     pfe = np.mean([np.asarray(batch.pfe) for batch in outcome.batches], axis=0)
     exposure = [

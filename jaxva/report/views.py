@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxva.adjust.peaks import peak_so_far, time_average
 from jaxva.adjust.views.financing import expected_invariance, expected_views, lay_out_financing
 from jaxva.core.compiler import compiled
 from jaxva.engine.block import BlockMeans
@@ -15,7 +16,7 @@ from jaxva.engine.simulation import SimulatedRun
 from jaxva.products.annuity import annuities
 from jaxva.report.findings import Findings
 from jaxva.report.internal_rates import internal_rates
-from jaxva.report.peaks import peak_pfe, peak_so_far, time_average
+from jaxva.report.peaks import peak_pfe
 from jaxva.report.positions import funding_positions
 from jaxva.report.tables import by_date, stacked, xva_table
 from jaxva.resolve.levels import Level, levels_of
@@ -31,12 +32,12 @@ _INDEPENDENT = (
 def views_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
     resolved, settings = plan.resolved, plan.resolved.book.settings.views
     levels, weights = levels_of(resolved.agreements), plan.sampling.weights
-    profiles = [batch.tally.profiles for batch in outcome.batches]
-    batches = stacked([batch.tally._replace(profiles={}) for batch in outcome.batches])
+    profiles = [batch.means.profiles for batch in outcome.batches]
+    batches = stacked([batch.means._replace(profiles={}) for batch in outcome.batches])
     financing, home = lay_out_financing(resolved), resolved.agreements.structure.home
 
     def by_unit(of_batch: Callable[[Any], Any]) -> dict[str, np.ndarray]:
-        """Metrics by netting set from each batch's profiles, as a tally holds them."""
+        """Metrics by netting set from each batch's profiles, as a means holds them."""
         made, units = [jax.device_get(of_batch(own)) for own in profiles], {}
         for name in made[0]:
             units[name] = np.zeros((len(made), home.count))

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxva.adjust.accounts import schemes, transfer_prices
+from jaxva.core.estimates import mean_and_error
 from jaxva.incremental.cases import AS_IS, Case
 from jaxva.incremental.trial import KEYS, totals
 from jaxva.report.tables import in_order, swept
-from jaxva.resolve.levels import LEVELS, mean_and_error
+from jaxva.resolve.levels import LEVELS
 
 _BASIS_POINT = 1e-4
 

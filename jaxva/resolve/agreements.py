@@ -10,8 +10,8 @@ from jaxtyping import Bool, Float, Int
 from jaxva.book.load import Book
 from jaxva.book.netting import AMOUNTS, is_collateralised
 from jaxva.book.ratings import GRADES, parse_trigger
-from jaxva.core.arrays import NONE
-from jaxva.market.inputs import Inputs, ragged
+from jaxva.core.arrays import NONE, ragged
+from jaxva.market.inputs import Inputs
 from jaxva.products.universe import RiskFactors
 
 NEVER = 1e3  # a log intensity that no path reaches

@@ -51,9 +51,9 @@ class JumpLayout(NamedTuple):
         )
 
 
-def jumping_names(book: Book, sets: pd.DataFrame | None = None) -> dict[str, set[str]]:
+def jumping_names(book: Book) -> dict[str, set[str]]:
     """The counterparties with an `fx_jump` in each funding set that has any."""
-    sets = book.netting_sets if sets is None else sets
+    sets = book.netting_sets
     jumping, found = [name for name, model in book.settings.models.items() if model.fx_jump], defaultdict(set)
     for row in sets[sets.counterparty.isin(jumping)].itertuples():
         found[row.funding_set].add(row.counterparty)

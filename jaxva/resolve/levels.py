@@ -38,9 +38,3 @@ def levels_of(agreements: Agreements) -> dict[str, Level]:
         return Level(list(names), names.get_indexer(units[column]), names.get_indexer(sets[column]), pooled)
 
     return {column: level(column) for column in LEVELS}
-
-
-def mean_and_error(samples: Float[np.ndarray, "batch ..."], weights: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of independent batches' means, weighted by their sizes, and its standard error."""
-    mean = np.average(samples, axis=0, weights=weights)
-    return mean, np.sqrt(np.average((samples - mean) ** 2, axis=0, weights=weights) / (len(samples) - 1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from jaxtyping import Int
 
 from jaxva.book.load import Book
 from jaxva.book.trades import agreement_of
+from jaxva.calibrate.layout import CalibrationLayout, lay_out_models
 from jaxva.core.arrays import join
 from jaxva.core.errors import Faults
 from jaxva.market.credit_layout import credit_curves, lay_out_credit
@@ -22,7 +23,7 @@ from jaxva.resolve.jumps import JumpLayout, assign_rows, jumping_names
 from jaxva.resolve.payoff_checks import probed
 from jaxva.resolve.proofs import checked_today
 from jaxva.resolve.today import CalibratedMarket, MarketLayout
-from jaxva.simulate.drivers import lay_out_model
+from jaxva.simulate.drivers import ModelLayout
 from jaxva.simulate.timeline import Timeline, lay_out_time
 from jaxva.value.portfolio import Rows
 
@@ -44,7 +45,7 @@ class Resolved:
     portfolio: Portfolio
     rows: Rows
     jumps: JumpLayout
-    cohorts: tuple[pd.DataFrame, ...]
+    csa_groups: tuple[pd.DataFrame, ...]
     terms: tuple[TermsLayout, ...]
     interest: InterestLayout | None
     timeline: Timeline
@@ -72,9 +73,10 @@ def resolve(
     """
     universe, inputs, faults = survey(book), Inputs(book.market), Faults()
     names = dict(names or faults.attempt(credit_curves, book) or {})
-    model: Any = names and faults.attempt(lay_out_model, book, universe, list(names), inputs)
+    models = faults.attempt(lay_out_models, book, universe, list(names), inputs) if names else ()
     portfolio = faults.attempt(resolve_trades, book, universe)
     faults.raise_any()
+    model, calibration = cast(tuple[ModelLayout, CalibrationLayout | None], models)
     agreements = arrange(book, list(names))
     agreement = np.argsort(agreements.table.row.to_numpy())[agreement_of(book.trades, book.netting_sets)]
     last = np.zeros(len(agreements.table), np.int32)
@@ -90,9 +92,16 @@ def resolve(
     flows = join([portfolio.flows, *(own.flows for own in portfolio.payoffs)])
     reach = max(
         days.max(initial=7)
-        for days in (timeline.steps, flows.pay, flows.end, flows.maturity, credit.contracts.pay, model.reach)
+        for days in (
+            timeline.steps,
+            flows.pay,
+            flows.end,
+            flows.maturity,
+            credit.contracts.pay,
+            np.array(calibration.reach() if calibration else 0),
+        )
     )
-    market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, timeline.grid)
+    market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, calibration, timeline.grid)
     rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, list(names), inputs)
     terms = tuple(lay_out_terms(cohort, book, universe, inputs) for cohort in cohorts)
     interest = lay_out_interest(table, book, universe, inputs)
@@ -111,7 +120,7 @@ def resolve(
         portfolio=portfolio,
         rows=rows,
         jumps=jumps,
-        cohorts=cohorts,
+        csa_groups=cohorts,
         terms=terms,
         interest=interest,
         timeline=timeline,

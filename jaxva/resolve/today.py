@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.calibrate.fit import Fit, calibrate
+from jaxva.calibrate.layout import CalibrationLayout
 from jaxva.market.credit import Credit, build_credit
 from jaxva.market.credit_layout import CreditLayout
 from jaxva.market.curve_layout import CurveLayout
@@ -20,6 +21,7 @@ class MarketLayout(NamedTuple):
     curves: CurveLayout
     credit: CreditLayout
     model: ModelLayout
+    calibration: CalibrationLayout | None
     grid: Int[np.ndarray, " date"]
 
 
@@ -34,6 +36,6 @@ class CalibratedMarket(eqx.Module):
 def build_today(values: Float[Array, " input"], layout: MarketLayout) -> CalibratedMarket:
     curves = build_curves(values, layout.curves)
     credit = build_credit(values, layout.credit, jnp.exp(curves.by_asset[0]), jnp.asarray(layout.grid))
-    model, calibration = build_model(values, layout.model), layout.model.calibration
+    model, calibration = build_model(values, layout.model), layout.calibration
     model, fit = calibrate(model, values, curves, calibration) if calibration else (model, None)
     return CalibratedMarket(values, curves, credit, model, fit)

@@ -7,13 +7,13 @@ from jaxtyping import Int
 from jaxva.book.load import TABLES, Book
 from jaxva.book.models import MATRIX
 from jaxva.calibrate.layout import stages
+from jaxva.calibrate.targets import model_targets
 from jaxva.core.arrays import NONE, join, take
 from jaxva.core.errors import place, some_of
 from jaxva.core.tenors import as_dates
 from jaxva.market.curve_layout import Pillars, pillars_of, twin_quotes
 from jaxva.products.flows import NO_FLOWS, Cashflows
 from jaxva.resolve.resolved import Resolved
-from jaxva.simulate.drivers import model_targets
 
 _ROWS_NAMED = 200
 Days = Int[np.ndarray, " day"]
@@ -154,7 +154,7 @@ def _models_used(resolved: Resolved, assets: Days) -> set[str]:
 
 def _volatilities_used(resolved: Resolved, assets: Days) -> tuple[Int[np.ndarray, " row"], Cashflows]:
     """The rows that a model in use is calibrated to, and the flows of the swaptions among them."""
-    calibration, targets = resolved.market.model.calibration, model_targets(resolved.book, resolved.universe)
+    calibration, targets = resolved.market.calibration, model_targets(resolved.book, resolved.universe)
     if calibration is None:
         return np.zeros(0, int), NO_FLOWS
     flows, universe = _all_flows(resolved), resolved.universe

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import Any
 
 import equinox as eqx
@@ -19,13 +18,12 @@ from jaxva.core.errors import BookError, Faults, place, suggest
 from jaxva.engine.block import BlockMeans
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Kernel
-from jaxva.engine.simulation import Progress, numbered_block
+from jaxva.engine.runner import Kernel, Runner
+from jaxva.engine.simulation import Draws, block_means, draws_of
 from jaxva.greeks.quotes import Names, full_names
 from jaxva.market.inputs import RATING_SHIFT
 from jaxva.resolve.proofs import checked_today
 from jaxva.resolve.today import CalibratedMarket, build_today
-from jaxva.simulate.sobol import sobol_points
 
 _AT_ONCE = 8  # scenarios under one vmap, where the memory budget allows
 _NOT_NEGATIVE = dict.fromkeys(("volatility", *AMOUNTS, "trigger_counterparty", "trigger_bank"), (0, np.inf))
@@ -105,21 +103,17 @@ def check_market(label: str, values: Float[np.ndarray, " input"], plan: Plan) ->
 
 
 def revalued(
-    plan: Plan, values: Float[np.ndarray, "scenario input"], progress: Progress | None = None
+    plan: Plan, values: Float[np.ndarray, "scenario input"], runner: Runner
 ) -> Iterator[tuple[BlockMeans, BlockMeans, BlockMeans]]:
     """For each scenario: today's metrics, the scenario's, and the estimated change, with a leading axis of batches."""
     sampling, budget = plan.sampling, plan.resolved.book.settings.simulation.memory_gb * 1e9
     width = int(np.clip(budget // (2 * sampling.memory), 1, min(_AT_ONCE, len(values))))
-    starts, shared = range(0, len(values), width), (sobol_points(sampling.size), np.uint32(sampling.seed))
+    starts = range(0, len(values), width)
     for number, start in enumerate(starts):
         some = np.resize(values[start : start + width], (width, values.shape[1]))  # one shape, compiled once
         prepared = compiled(_prepare_all)(plan.values, some, plan.sizes, plan.layout)
-        results, batches = Kernel(_block, *prepared, *shared).map(range(sampling.blocks)), []
-        for blocks in sampling.batches:
-            batches.append(jax.tree.map(lambda *own: np.mean(own, axis=0), *islice(results, len(blocks))))
-            if progress:
-                progress(number * sampling.blocks + blocks.stop, len(starts) * sampling.blocks)
-        base, *moved = jax.tree.map(lambda *own: np.stack(own), *batches)
+        kernel = Kernel(_block, *prepared, draws_of(sampling))
+        base, *moved = runner.part(number, len(starts)).means(kernel, sampling.batches)
         for scenario in range(min(width, len(values) - start)):
             yield base, *jax.tree.map(lambda own, k=scenario: own[:, k], moved)
 
@@ -141,12 +135,12 @@ def _first_order(function: Callable[[Any], Any], at: Any, moves: Any) -> tuple[A
     return jax.vmap(lambda move: jax.jvp(function, (at,), (move,)), out_axes=(None, 0))(moves)
 
 
-def _block(today: Prepared, stressed: Prepared, tangents: Prepared, points: Array, seed: Array, block: Array) -> Any:
+def _block(today: Prepared, stressed: Prepared, tangents: Prepared, draws: Draws, block: Array) -> Any:
     base, rest = eqx.partition(today, eqx.is_inexact_array)
 
     def metrics(moving: Prepared) -> BlockMeans:
-        tally, _ = numbered_block(eqx.combine(moving, rest), points, seed, block)
-        return BlockMeans(tally.units, tally.funding, {}, {})
+        means = block_means(eqx.combine(moving, rest), draws, block)
+        return BlockMeans(means.units, means.funding, {}, {})
 
     level, estimate = _first_order(metrics, base, tangents)
     return level, jax.vmap(metrics)(stressed), estimate

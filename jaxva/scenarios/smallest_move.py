@@ -4,9 +4,10 @@ A move is measured in standard deviations: it is z, of unit normals, through the
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -14,8 +15,8 @@ from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.core.errors import BookError
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared
-from jaxva.engine.runner import Kernel
-from jaxva.engine.simulation import Progress, numbered_block
+from jaxva.engine.runner import Kernel, Runner
+from jaxva.engine.simulation import Draws, block_means
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.moves import Moves
 from jaxva.greeks.quotes import PRICES, VOLATILITIES
@@ -27,16 +28,14 @@ _LOSS_TOLERANCE, _MOVE_TOLERANCE = 1e-3, 2e-2
 
 
 class SmallestMove(NamedTuple):
-    """The inputs after the move, its length, and the loss that it causes block by block."""
+    """The inputs after the move, its length, and the loss that it causes batch by batch."""
 
     values: Float[np.ndarray, " input"]
     deviations: float
-    losses: Float[np.ndarray, " block"]
+    losses: Float[np.ndarray, " batch"]
 
 
-def smallest_move(
-    plan: Plan, weights: Mapping[str, float], loss: float, moves: Moves, progress: Progress | None = None
-) -> SmallestMove:
+def smallest_move(plan: Plan, weights: Mapping[str, float], loss: float, moves: Moves, runner: Runner) -> SmallestMove:
     """The loss is the rise in the weighted sum of metrics.
 
     Each step heads for the nearest point that causes the loss to first order (Hasofer and Lind, 1974). Prices,
@@ -53,6 +52,7 @@ def smallest_move(
     optimiser = optax.chain(
         optax.clip_by_global_norm(_LONGEST_STEP), optax.sgd(optax.linear_schedule(1.0, 0.3, _STEPS))
     )
+    quiet = replace(runner, progress=None)
     z, before = np.zeros(len(places)), None
     state = optimiser.init(z)
     for step in range(_STEPS):
@@ -62,10 +62,13 @@ def smallest_move(
             f"The search for a loss of {loss:,.0f}, at {np.linalg.norm(z):.1f} deviations,", values, plan
         )
         backward = Backward(plan, values)
-        (gradient,) = backward.gradients([weights])
-        now = np.array(list(Kernel(_total, *backward.shared, dict(weights)).map(range(plan.sampling.blocks))))
+        (gradient,) = backward.gradients([weights], quiet)
+        now = quiet.means(Kernel(_total, *backward.shared, dict(weights)), plan.sampling.batches)
         before = now if before is None else before
-        slope, short = root.T @ (gradient.to_values()[0][places] * growth), loss - (now - before).mean()
+        slope, short = (
+            root.T @ (gradient.to_values()[0][places] * growth),
+            loss - np.average(now - before, weights=plan.sampling.weights),
+        )
         if not slope.any():
             raise BookError(f"{' + '.join(weights)} depends on no quote that moves. Choose another metric.")
         away = z - slope * (slope @ z + short) / (slope @ slope)
@@ -73,15 +76,13 @@ def smallest_move(
             return SmallestMove(values, float(np.linalg.norm(z)), now - before)
         updates, state = optimiser.update(away, state)
         z = z + np.asarray(updates)
-        if progress:
-            progress(step + 1, step + 3)
+        if runner.progress:
+            runner.progress(step + 1, step + 3)
     raise BookError(
         f"No move that loses {loss:,.0f} was found in {_STEPS} steps. Ask for a smaller loss, or use more paths."
     )
 
 
-def _total(prepared: Prepared, points: Array, seed: Array, weights: Mapping[str, float], block: Array) -> Array:
-    tally, _ = numbered_block(prepared, points, seed, block)
-    return jax.numpy.stack(
-        [weight * (tally.units | tally.funding)[name].sum() for name, weight in weights.items()]
-    ).sum()
+def _total(prepared: Prepared, draws: Draws, weights: Mapping[str, float], block: Array) -> Float[Array, ""]:
+    means = block_means(prepared, draws, block)
+    return jnp.stack([weight * (means.units | means.funding)[name].sum() for name, weight in weights.items()]).sum()

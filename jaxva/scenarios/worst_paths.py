@@ -3,8 +3,8 @@
 This is the reverse stress test of Albanese and Andersen (2014, section 8).
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -13,19 +13,21 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
-from jaxva.adjust.protocol import Contribution, ExposureState
+from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState
 from jaxva.adjust.sums import positive
+from jaxva.core.arrays import join, take
 from jaxva.core.compiler import compiled
 from jaxva.engine.block import run_block
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
-from jaxva.engine.runner import Kernel
-from jaxva.engine.simulation import Progress
+from jaxva.engine.runner import Kernel, Runner
+from jaxva.engine.simulation import Draws, draws_of
+from jaxva.engine.storage import storable
 from jaxva.simulate.intensity import default_thresholds
-from jaxva.simulate.sobol import sobol_points, stream
 from jaxva.value.valuer import PathBlock
 
 
+@storable
 class Ranked(NamedTuple):
     """Some paths, each with its figure, the grid date that matters most to it, and each netting set's part."""
 
@@ -35,49 +37,58 @@ class Ranked(NamedTuple):
     parts: Float[np.ndarray, "path set"]
 
 
+Measures = dict[str, tuple[Ranked, float]]
+
+
 class _Tracer(eqx.Module):
-    """An overlay that keeps each set's funding position on every path: NaN once its counterparty has defaulted."""
+    """An integrand that keeps each set's funding position on every path: NaN once its counterparty has defaulted."""
 
     threshold: Float[Array, "set path"]
 
-    def bind(self, scene: PathBlock, bank: Bank) -> tuple[None, Callable[[None, ExposureState], Contribution]]:
-        def read(_: None, moment: ExposureState) -> Contribution:
-            assert moment.position is not None
-            alive = self.threshold < moment.counterparty.alive
-            return Contribution(moment, {}, {"traced": jnp.where(alive, moment.position, jnp.nan)})
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
+        def read(_: None, state: ExposureState) -> Contribution:
+            alive = self.threshold < state.counterparty.alive
+            return Contribution({}, pathwise={"traced": jnp.where(alive, state.position, jnp.nan)})
 
-        return None, read
+        return BoundIntegrand(None, read)
 
 
-def worst_paths(plan: Plan, count: int, progress: Progress | None = None) -> dict[str, tuple[Ranked, float]]:
+def worst_paths(plan: Plan, count: int, runner: Runner) -> Measures:
     """For each measure, the `count` worst paths and the mean over all.
 
     `funding_need` is the peak over dates of the funding sets' needs, undiscounted. `default_loss` is the discounted
     loss on the counterparties that default on the path, so its mean estimates `ucva`.
     """
-    sampling, found = plan.sampling, {}
-    prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
-    workers = Kernel(_block, prepared, sobol_points(sampling.size), np.uint32(sampling.seed))
-    for block, measures in enumerate(workers.map(range(sampling.blocks))):
-        for name, own in jax.device_get(measures).items():
-            paths = Ranked(block * sampling.size + np.arange(sampling.size), *own)
-            kept, mean = found.get(name, (None, 0.0))
-            mean += float(paths.figure.mean()) / sampling.blocks
-            paths = paths if kept is None else Ranked(*map(np.concatenate, zip(kept, paths, strict=True)))
-            worst = np.argsort(-paths.figure, kind="stable")[:count]
-            found[name] = Ranked(*(column[worst] for column in paths)), mean
-        if progress:
-            progress(block + 1, sampling.blocks)
-    return found
+    sampling = plan.sampling
+    kernel = Kernel(_block, compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout), draws_of(sampling))
+
+    def work(block: int) -> Measures:
+        numbers = block * sampling.size + np.arange(sampling.size)
+        ranked = {name: Ranked(numbers, *own) for name, own in jax.device_get(kernel(block)).items()}
+        return {name: (paths, float(paths.figure.mean()) / sampling.blocks) for name, paths in ranked.items()}
+
+    def worst(first: Measures, second: Measures) -> Measures:
+        both = {name: join([first[name][0], second[name][0]]) for name in first}
+        return {
+            name: (
+                take(paths, np.argsort(-paths.figure, kind="stable")[:count]),
+                float(first[name][1] + second[name][1]),
+            )
+            for name, paths in both.items()
+        }
+
+    return reduce(worst, runner.batches(work, sampling.batches, partial(reduce, worst)))
 
 
-def _block(prepared: Prepared, points: Array, seed: Array, block: Array) -> dict[str, Any]:
-    numbers = stream(points, seed, block)
+def _block(prepared: Prepared, draws: Draws, block: Array) -> dict[str, tuple[Array, Array, Array]]:
+    numbers = draws.of(block)
     tracer = _Tracer(default_thresholds(prepared.counterparties, numbers))
-    tally, pathwise = run_block(prepared._replace(overlays=(*prepared.overlays, tracer)), numbers, differentiable=False)
-    traced, owed = tally.profiles["traced"], pathwise.discount * pathwise.exposure
+    _, pathwise = run_block(
+        prepared._replace(adjustments=(*prepared.adjustments, tracer)), numbers, differentiable=False
+    )
+    traced, owed = pathwise["traced"], pathwise["discount"] * pathwise["exposure"]
 
-    need = positive(pathwise.position).sum(axis=1)
+    need = positive(pathwise["position"]).sum(axis=1)
     peak = need.argmax(axis=0)
     positions = jnp.nan_to_num(jnp.take_along_axis(traced, peak[None, None], axis=0)[0])
 

@@ -17,7 +17,7 @@ _NEVER = 1e9  # the day of a default that does not come
 class Devaluation(NamedTuple):
     """Some series of exchange rates, each with the `size` of its jump on each name's default. The last has none.
 
-    If `imminent`, every name defaults at the very moment of the valuation, after whatever has fixed by then.
+    If `imminent`, every name defaults at the very instant of the valuation, after whatever has fixed by then.
     """
 
     size: Float[Array, "series name"]

@@ -10,8 +10,6 @@ from jaxtyping import Float, Int, UInt32
 
 from jaxva.book.load import Book
 from jaxva.book.models import MATRIX, MAX_RATE_VOLATILITY, RATE_METHODS
-from jaxva.calibrate.layout import CalibrationLayout, Driver, lay_out_calibration
-from jaxva.calibrate.targets import choose_targets
 from jaxva.core.arrays import NONE
 from jaxva.core.errors import Faults, suggest
 from jaxva.core.tenors import resolve
@@ -35,7 +33,7 @@ class ModelLayout(NamedTuple):
 
     Volatilities are constant up to each day in `breaks`. An asset's log price in the base currency loads on the
     lognormal drivers by `loadings`; `member` marks the factors of its own interest rate. A parameter that
-    `calibration` finds has the place NONE.
+    calibration finds has the place NONE.
     """
 
     member: Float[np.ndarray, "asset factor"]
@@ -45,8 +43,9 @@ class ModelLayout(NamedTuple):
     volatility: Int[np.ndarray, "piece factor+price"]
     correlations: Correlations
     names: NameLayout
-    reach: Int[np.ndarray, ""]  # the last day on which the model needs the curves
-    calibration: CalibrationLayout | None
+
+
+Driver = tuple[str, int]  # a model's name, and the number of one of its factors
 
 
 def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
@@ -54,19 +53,17 @@ def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
     return np.array([zlib.crc32(name.encode()) for name in names], np.uint32)
 
 
-def lay_out_model(book: Book, universe: RiskFactors, names: list[str], inputs: Inputs) -> ModelLayout:
-    models, prices = book.settings.models, _prices(universe)
+def lay_out_model(
+    book: Book, universe: RiskFactors, names: list[str], targets: pd.DataFrame, inputs: Inputs
+) -> ModelLayout:
+    """For models that `check_models` has passed. `targets` are the options that they are calibrated to."""
+    models, prices = book.settings.models, lognormal_prices(universe)
     random = [name for name in names if name in models and models[name].volatility]
-    _check_models(book, universe, prices, names)
-
-    moving, targets = moving_drivers(book, universe), model_targets(book, universe)
+    moving = moving_drivers(book, universe)
     factors = moving[: len(moving) - len(prices)]
-    ends = [piece_ends(book, universe, targets, *driver) for driver in moving]
-    breaks = np.unique(np.concatenate(ends))
-    own_piece = np.stack([np.searchsorted(own, np.append(breaks, np.iinfo(np.int32).max)) for own in ends], axis=1)
+    breaks, own_piece = volatility_pieces(book, universe, targets)
     volatility = [_volatility(book, inputs, *driver, own) for driver, own in zip(moving, own_piece.T, strict=True)]
     reversion = [_mean_reversion(book, inputs, *driver) for driver in factors]
-    calibration = lay_out_calibration(book, universe, targets, moving, breaks, own_piece) if len(targets) else None
 
     own_driver = _with_own_driver(book, random)
     drivers = [f"{name}.{k + 1}" if k else name for name, k in moving] + [*book.settings.credit_factors, *own_driver]
@@ -79,12 +76,10 @@ def lay_out_model(book: Book, universe: RiskFactors, names: list[str], inputs: I
         volatility=np.stack(volatility, axis=1),
         correlations=lay_out_correlations(book, drivers, names, set(random) - set(own_driver), inputs),
         names=_names(book, names, random, drivers, inputs),
-        reach=np.array(calibration.reach() if calibration else 0),
-        calibration=calibration,
     )
 
 
-def _prices(universe: RiskFactors) -> list[str]:
+def lognormal_prices(universe: RiskFactors) -> list[str]:
     pairs = {pair for currency in universe.currencies for pair, _ in universe.modelled[currency]}
     return [*sorted(pairs), *universe.underlyings]
 
@@ -93,11 +88,17 @@ def moving_drivers(book: Book, universe: RiskFactors) -> list[Driver]:
     """The rate factors, and then the lognormal prices."""
     models = book.settings.models
     factors = [(name, k) for name in universe.currencies for k in range(len(models[name].mean_reversion))]
-    return [*factors, *((name, 0) for name in _prices(universe))]
+    return [*factors, *((name, 0) for name in lognormal_prices(universe))]
 
 
-def model_targets(book: Book, universe: RiskFactors) -> pd.DataFrame:
-    return choose_targets(book, universe, [*universe.currencies, *_prices(universe)])
+def volatility_pieces(
+    book: Book, universe: RiskFactors, targets: pd.DataFrame
+) -> tuple[Int[np.ndarray, " piece-1"], Int[np.ndarray, "piece driver"]]:
+    """The days on which any volatility changes, and which of each driver's own pieces holds between them."""
+    ends = [piece_ends(book, universe, targets, *driver) for driver in moving_drivers(book, universe)]
+    breaks = np.unique(np.concatenate(ends))
+    own_piece = np.stack([np.searchsorted(own, np.append(breaks, np.iinfo(np.int32).max)) for own in ends], axis=1)
+    return breaks, own_piece
 
 
 def factor_label(book: Book, name: str, factor: int) -> str:
@@ -152,8 +153,9 @@ def _names(book: Book, names: list[str], random: list[str], drivers: list[str], 
     return NameLayout(*np.array([places.get(name, (NONE, NONE, NONE)) for name in names]).T)
 
 
-def _check_models(book: Book, universe: RiskFactors, prices: list[str], names: list[str]) -> None:
-    faults, settings = Faults(), book.settings
+def check_models(book: Book, universe: RiskFactors, names: list[str]) -> None:
+    """Refuse each `[model.NAME]` whose keys do not suit what it names. `names` are the credit names."""
+    faults, settings, prices = Faults(), book.settings, lognormal_prices(universe)
     pairs, credit = modelled_pairs(book), set(names)
     on_a_route = {pair for route in universe.modelled.values() for pair, _ in route}
     known = {*settings.discounting, *pairs, *book.market.name, *names}

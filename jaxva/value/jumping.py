@@ -39,7 +39,7 @@ class JumpOptions(NamedTuple):
 class JumpingValuer(eqx.Module):
     """Values by agreement. An FX option takes Black's formula at the moved rate, with its volatility as it is."""
 
-    panel: PortfolioValuer
+    valuer: PortfolioValuer
     rows: JumpRows
     step: Int[Array, " date"]
     held: JumpOptions
@@ -47,10 +47,10 @@ class JumpingValuer(eqx.Module):
     position: Float[Array, " option"]
     variance_left: Float[Array, "date option"] | None
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        devaluation, rows, dynamics = scene.devaluation, self.rows, scene.dynamics
+    def bind(self, block: PathBlock) -> BoundValuer:
+        devaluation, rows, dynamics = block.devaluation, self.rows, block.dynamics
         assert devaluation is not None
-        dated, value_of = self.panel.bind(scene)
+        dated, value_of = self.valuer.bind(block)
         at_fixing = jax.vmap(devaluation.as_fixed)
         conversion = at_fixing(jnp.asarray(rows.before), jnp.asarray(rows.fixing))
         conversion -= at_fixing(jnp.asarray(rows.after), jnp.asarray(rows.fixing))
@@ -69,8 +69,8 @@ class JumpingValuer(eqx.Module):
             )
             return values.at[self.held.agreement].add(self.position[:, None] * worth)
 
-        market = (values[self.step] for values in (dynamics.days, dynamics.variance, scene.paths.state))
-        return (dated, *market, self.variance_left), value
+        market = (values[self.step] for values in (dynamics.days, dynamics.variance, block.paths.state))
+        return BoundValuer((dated, *market, self.variance_left), value)
 
 
 def with_jumps(

@@ -3,20 +3,20 @@
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE
+from jaxva.core.compiler import in_precision
 from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Dynamics
 from jaxva.value.bermudan.continuation import ContinuationLayout, build_continuation, lay_out_continuation
 from jaxva.value.european.options import OptionBatch, by_formula, lay_out_batch
-from jaxva.value.european.splined import SplinedLayout, build_splined, lay_out_splined, worth_splining
+from jaxva.value.european.splined import SPLINES, SplinedLayout, build_splined, lay_out_splined, worth_splining
 from jaxva.value.linear.compressed import CompressedLayout, build_compressed, lay_out_compressed
-from jaxva.value.linear.direct import DirectLayout, build_direct, lay_out_direct
+from jaxva.value.linear.direct import CHUNK, DirectLayout, build_direct, lay_out_direct
 from jaxva.value.priced import PortfolioLayout, PricedPortfolio
 from jaxva.value.scripted.regression import build_regressed
 from jaxva.value.valuer import BoundValuer, PathBlock, Valuer
@@ -50,14 +50,14 @@ class PortfolioValuer(eqx.Module):
     rows: int
     parts: tuple[Valuer, ...]
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        bound = [part.bind(scene) for part in self.parts]
+    def bind(self, block: PathBlock) -> BoundValuer:
+        bound = [part.bind(block) for part in self.parts]
 
         def value(given: Any) -> Float[Array, "row path"]:
-            nothing = jnp.zeros((self.rows, scene.paths.state.shape[2]), scene.paths.state.dtype)
+            nothing = jnp.zeros((self.rows, block.paths.state.shape[2]), block.paths.state.dtype)
             return sum((function(own) for (_, function), own in zip(bound, given, strict=True)), nothing)
 
-        return [given for given, _ in bound], value
+        return BoundValuer([given for given, _ in bound], value)
 
 
 def lay_out_valuer(
@@ -119,5 +119,11 @@ def build_valuer(
     return PortfolioValuer(rows, tuple(part for part in parts if part is not None))
 
 
-def in_precision(tree: Any, dtype: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, tree)
+def valuer_cells(panel: ValuerLayout) -> tuple[int, int]:
+    """How many weights a panel has, and how many features on each path."""
+    if isinstance(panel.linear, DirectLayout):
+        return 0, 8 * CHUNK
+    blocks = [(own.lines, own.time.shape[1] + own.past.series.shape[1]) for own in panel.linear.assets]
+    blocks += [(len(panel.splined.row), SPLINES * len(panel.splined.asset))] if panel.splined else []
+    dates = len(panel.step)
+    return dates * sum(lines * width for lines, width in blocks), dates * sum(width for _, width in blocks)

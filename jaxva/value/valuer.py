@@ -1,17 +1,22 @@
 """What every way of valuing some trades on some dates looks like to the engine."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.core.arrays import NONE
 from jaxva.products.flows import ExerciseDates
 from jaxva.simulate.devaluation import Devaluation
 from jaxva.simulate.paths import Dynamics, Paths
 
-BoundValuer = tuple[Any, Callable[[Any], Float[Array, "row path"]]]
+
+class BoundValuer(NamedTuple):
+    """A valuer on one block: arrays with a leading axis of dates, and what takes one date's slice to values."""
+
+    dated: PyTree
+    value: Callable[[PyTree], Float[Array, "row path"]]
 
 
 class PathBlock(NamedTuple):
@@ -27,11 +32,10 @@ class PathBlock(NamedTuple):
 
 
 class Valuer(Protocol):
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        """Arrays with a leading axis of dates, and the function that takes one date's slice of them to values.
+    """A pytree that values some trades, of one kind of exercise, on some dates."""
 
-        The engine scans over the dates, so that values are never held for all of them at once.
-        """
+    def bind(self, block: PathBlock) -> BoundValuer:
+        """The engine scans over the dates of the result, so that values are never held for all of them at once."""
         ...
 
 

@@ -1,4 +1,4 @@
-"""The capital overlay: SA-CCR's exposure on each path and date, the capital that it calls for, and its cost.
+"""KVA: SA-CCR's exposure on each path and date, the capital that it calls for, and its cost.
 
     kva = cost · ∫ E[D Qc QB K] dt,    K = ratio · EAD · (default weight + 12.5 · cva_share · 0.65 · SCVA / EAD)
 
@@ -6,7 +6,6 @@ after Green, Kenyon and Dennis (2014). The trades are summed into weights by dat
 path is drawn, so the work on a path does not grow with their number.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -16,19 +15,24 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank
-from jaxva.adjust.capital.market_risk import MarketRisk, lay_out_market_risk, pooled
+from jaxva.adjust.capital.market_risk import MarketRisk, lay_out_market_risk
 from jaxva.adjust.capital.netting_sets import SetsLayout, cva_rate, lay_out_sets, net_position, sets_today
 from jaxva.adjust.capital.obligors import check_names
 from jaxva.adjust.capital.positions import Cells, Constants
 from jaxva.adjust.capital.sa_ccr import cell_add_ons, exposure_at_default, hedging_add_ons
-from jaxva.adjust.protocol import Adjustment, Contribution, ExposureState, PricingContext
+from jaxva.adjust.protocol import Adjustment, BoundIntegrand, Contribution, ExposureState, MemoryUse, PricingContext
 from jaxva.adjust.sums import expect, trapezoid
 from jaxva.core.arrays import take
+from jaxva.core.metric import Metric
 from jaxva.core.numerics import years
 from jaxva.resolve.resolved import Resolved
 from jaxva.value.valuer import PathBlock
 
 RISK_WEIGHTED = 12.5  # assets for each unit of a capital requirement, MAR50.1
+METRICS = (
+    Metric("kva", meaning="Cost of default-risk and CVA capital"),
+    Metric("kva_market", meaning="Cost of market-risk capital", level="funding_set"),
+)
 
 
 class MixedHedgingSets(NamedTuple):
@@ -63,20 +67,21 @@ class CapitalProjection(eqx.Module):
     margined: bool
     market: MarketRisk | None
 
-    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
-        growth = jnp.exp(scene.paths.spot[self.step] + self.log_discount[..., None])
-        dated, measure = self.market.risk.bind(scene) if self.market else (None, None)
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
+        growth = jnp.exp(block.paths.spot[self.step] + self.log_discount[..., None])
+        dated, measure = self.market.risk.bind(block) if self.market else (None, None)
 
-        def read(given: Any, moment: ExposureState) -> Contribution:
+        def read(given: Any, state: ExposureState) -> Contribution:
             now, growth, own = given
-            reading = self._read(now, growth, moment)
-            more = self.market.read(measure(own), now.cost, moment) if self.market and measure else {}
-            return reading._replace(profiles=reading.profiles | more)
+            reading = self._read(now, growth, state)
+            if not self.market or not measure:
+                return reading
+            market = self.market.read(measure(own), now.cost, state)
+            return reading._replace(
+                metrics={**reading.metrics, **market.metrics}, funding_profiles=market.funding_profiles
+            )
 
-        return (self.dated, growth, dated), read
-
-    def finish(self, tally: Any, scene: PathBlock, bank: Bank) -> Any:
-        return pooled(tally) if self.market else tally
+        return BoundIntegrand((self.dated, growth, dated), read)
 
     def _add_on(self, now: AddOns, growth: Float[Array, "asset path"], way: int) -> Float[Array, "set #path"]:
         """`growth` is each price over today's, which for the base currency alone is 1."""
@@ -86,21 +91,21 @@ class CapitalProjection(eqx.Module):
         cells = now.mixed[:, way, None] * growth[mixed.cells.asset]
         return add_on.at[mixed.owner].add(hedging_add_ons(cells, mixed.cells, len(mixed.owner)))
 
-    def _read(self, now: AddOns, growth: Float[Array, "asset path"], moment: ExposureState) -> Contribution:
-        balance, margin = jnp.where(now.day == 0, self.opening, moment.balance), moment.margin
+    def _read(self, now: AddOns, growth: Float[Array, "asset path"], state: ExposureState) -> Contribution:
+        balance, margin = jnp.where(now.day == 0, self.opening, state.collateral), state.margin
         uncovered, floor = net_position(
-            moment.value, balance, 0 if margin is None else margin, self.haircut, self.cushion
+            state.value, balance, 0 if margin is None else margin, self.haircut, self.cushion
         )
         exposure = exposure_at_default(uncovered, 0, self._add_on(now, growth, 1), self.constants)
         if self.margined:
             margined = exposure_at_default(uncovered, floor, self._add_on(now, growth, 0), self.constants)
             exposure = jnp.minimum(exposure, margined)
-        exposure *= moment.discount
-        mean, held = exposure.mean(axis=1), expect(exposure, moment.counterparty.alive * moment.bank.alive)
+        exposure *= state.discount
+        mean, held = exposure.mean(axis=1), expect(exposure, state.counterparty.alive * state.bank.alive)
         profiles = {"ead": mean, "capital": now.charge * mean}
         if margin is not None:
-            profiles["margin_held"] = (moment.discount * margin).mean(axis=1)
-        return Contribution(moment, {"kva": now.cost * now.charge * held}, profiles)
+            profiles["margin_held"] = (state.discount * margin).mean(axis=1)
+        return Contribution({"kva": now.cost * now.charge * held}, profiles)
 
 
 class CapitalLayout(NamedTuple):
@@ -116,18 +121,19 @@ class CapitalLayout(NamedTuple):
     cva_scale: Float[np.ndarray, ""]
     margined: bool
     market: MarketRisk | None
-    memory: tuple[float, float]
+    memory: MemoryUse
+    metrics: tuple[Metric, ...] = METRICS
 
-    def build(self, shared: PricingContext) -> CapitalProjection:
-        sets, hedging, curves = self.sets, self.sets.hedging, shared.today.curves
-        now = sets_today(sets, shared.today, shared.sizes, shared.holdings.npv)
+    def build(self, context: PricingContext) -> CapitalProjection:
+        sets, hedging, curves = self.sets, self.sets.hedging, context.today.curves
+        now = sets_today(sets, context.today, context.sizes, context.holdings.npv)
 
         def on(time: Array) -> tuple[Array, Array, Array]:
             cells = cell_add_ons(hedging, now.delta, time) * curves.spot[hedging.cells.asset][:, None]
             add_ons = hedging_add_ons(cells, hedging.cells, len(hedging.owner))
             linear = jnp.zeros((2, len(now.value), len(curves.spot)))
             linear = linear.at[:, hedging.owner, self.asset].add(add_ons.T, mode="drop")
-            weight = sets.default_weight + self.cva_scale * cva_rate(sets, shared.sizes, curves.spot, time)
+            weight = sets.default_weight + self.cva_scale * cva_rate(sets, context.sizes, curves.spot, time)
             return linear, cells[self.mixed.cell], jnp.multiply(self.ratio, weight)
 
         times = years(self.grid)
@@ -143,11 +149,11 @@ class CapitalLayout(NamedTuple):
             cushion=now.cushion[:, None],
             constants=hedging.constants,
             margined=self.margined,
-            market=self.market and self.market._replace(risk=self.market.risk.build(shared)),
+            market=self.market and self.market._replace(risk=self.market.risk.build(context)),
         )
 
 
-def lay_out_capital(resolved: Resolved) -> Adjustment | None:
+def lay_out(resolved: Resolved) -> Adjustment | None:
     capital, grid, assets = resolved.book.settings.capital, resolved.timeline.grid, len(resolved.universe.assets)
     if capital is None:
         return None
@@ -174,7 +180,7 @@ def lay_out_capital(resolved: Resolved) -> Adjustment | None:
         cva_scale=np.array(RISK_WEIGHTED * capital.cva_share * capital.rules["ba_cva"]["discount_scalar"]),
         margined=bool(sets.margined.any()),
         market=market,
-        memory=(
+        memory=MemoryUse(
             fixed + 32 * len(grid) * (count * assets + len(chosen)),
             per_path + 8 * (len(grid) * assets + 6 * count + 3 * len(chosen)),
         ),

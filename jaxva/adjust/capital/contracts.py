@@ -10,31 +10,34 @@ from jaxva.book.trade_types import PAYMENTS
 from jaxva.core.arrays import take
 from jaxva.core.errors import Faults
 from jaxva.core.tenors import DAYS_A_YEAR, Dates, as_dates
+from jaxva.products.catalogue import products_of
 from jaxva.products.lifetime import live_trades
 from jaxva.products.linear import direction
 from jaxva.products.portfolio import Portfolio
 from jaxva.products.universe import RiskFactors
 
 CAPS = ("cap", "floor")
-_SWAPS = ("swap", "zero_coupon_swap")
-_RATES = (*_SWAPS, *CAPS, "basis_swap", "fra", "leg", "swaption")
-_FX = ("xccy_swap", "fx_forward", "ndf", "fx_option", "cashflow")
-_PRICES = ("forward", "option")
 
 
 def contracts_of(book: Book, universe: RiskFactors, portfolio: Portfolio, spot: np.ndarray) -> pd.DataFrame:
     """The live trades, a row for each step of the notional, with the columns that `lay_out_hedging` wants of them."""
     faults, trades = Faults(), live_trades(book.trades[portfolio.last > 0], universe)
+    products = products_of(book)
+    classes = {name: product.asset_class for name, product in products.items()}
     faults.rows(
         trades,
-        ~trades.type.isin((*_RATES, *_FX, *_PRICES)),
+        (trades.type.map(classes).fillna("") == "") | trades.notional.isna(),
         lambda row: f"a {row.type} has no notional for SA-CCR. Remove the trade, or [capital] from book.toml.",
     )
     faults.raise_any()
     trades = _fixed_ndfs_as_payments(trades, portfolio)
     # Receiving a fixed rate is short the rate. A basis swap is long the index that is first in the alphabet.
     basis, ordered = trades.type == "basis_swap", trades["index"] < trades.index2
-    short = trades.type.isin(_SWAPS) | ((trades.type == "leg") & (trades["index"] == "")) | (basis & ~ordered)
+    short = (
+        trades.type.isin([name for name, product in products.items() if product.short])
+        | ((trades.type == "leg") & (trades["index"] == ""))
+        | (basis & ~ordered)
+    )
     pair = np.where(ordered, trades["index"] + "/" + trades.index2, trades.index2 + "/" + trades["index"])
     table = pd.DataFrame(
         {"trade": trades.index, "type": trades.type, "asset_class": "interest_rate", "subclass": "all"}
@@ -44,7 +47,10 @@ def contracts_of(book: Book, universe: RiskFactors, portfolio: Portfolio, spot: 
         | _times(trades, universe, portfolio)
     ).astype({"basis": str})
     repaid = (trades.type == "leg") & trades.exchange.isin(("both", "final")) & (table.asset != 0)
-    for own, describe in ((trades.type.isin(_FX) | repaid, _fx), (trades.type.isin(_PRICES), _prices)):
+    for own, describe in (
+        ((trades.type.map(classes) == "fx") | repaid, _fx),
+        (trades.type.map(classes) == "price", _prices),
+    ):
         for column, values in describe(trades[own], book, universe, spot).items() if own.any() else ():
             table.loc[own, column] = values
     return _in_steps(table[table.maturity > 0].reset_index(drop=True), universe)

@@ -1,13 +1,11 @@
 """Exposure at default under the current exposure method and under the internal models method."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from jaxva.adjust.capital.netting_sets import describe_contracts
-from jaxva.report.peaks import time_average
+from jaxva.adjust.peaks import time_average
 from jaxva.resolve.resolved import Resolved
 
 
@@ -39,16 +37,3 @@ def imm_exposure(resolved: Resolved, expected: Float[np.ndarray, "sample date se
     return rules["alpha"] * (np.maximum.accumulate(expected, axis=1) * time_average(resolved, rules["horizon"])).sum(
         axis=1
     )
-
-
-def leave_one_out(batches: Any, weights: Any) -> Float[np.ndarray, "1+batch ..."]:
-    """The mean of independent batches, and then the means without each one."""
-    batches = np.asarray(batches)
-    weights = np.reshape(weights, (-1, *(1,) * (batches.ndim - 1)))
-    whole = (batches * weights).sum(axis=0, keepdims=True)
-    return np.concatenate([whole / weights.sum(), (whole - batches * weights) / (weights.sum() - weights)])
-
-
-def jackknife_error(samples: Float[np.ndarray, "1+batch ..."]) -> np.ndarray:
-    """The standard error of any smooth function of `leave_one_out`'s means."""
-    return samples[1:].std(axis=0) * np.sqrt(len(samples) - 2)

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk
-from jaxva.adjust.protocol import ExposureState
+from jaxva.adjust.protocol import Contribution, ExposureState
 from jaxva.adjust.sums import expect, positive
 from jaxva.book.margin import Margin
 from jaxva.book.settings import Settings
@@ -31,21 +31,13 @@ class MarketRisk(NamedTuple):
     funding_sets: int
     scale: Float[np.ndarray, ""]
 
-    def read(
-        self, measure: Float[Array, "group path"], cost: Array, moment: ExposureState
-    ) -> dict[str, Float[Array, " funding"]]:
-        capital, nothing = self.scale * moment.discount * positive(measure), jnp.zeros(self.funding_sets, measure.dtype)
-        found = {METRIC: cost * expect(jnp.asarray(capital), moment.bank.alive), PROFILE: capital.mean(axis=1)}
-        return {name: nothing.at[self.trade].set(values) for name, values in found.items()}
-
-
-def pooled(tally: Any) -> Any:
-    """Move what `MarketRisk.read` left among the netting sets' profiles to the funding sets' results."""
-    return tally._replace(
-        profiles={name: values for name, values in tally.profiles.items() if name not in (METRIC, PROFILE)},
-        funding=tally.funding | {METRIC: tally.profiles[METRIC]},
-        funding_profiles=tally.funding_profiles | {PROFILE: tally.profiles[PROFILE]},
-    )
+    def read(self, measure: Float[Array, "group path"], cost: Array, state: ExposureState) -> Contribution:
+        capital, nothing = self.scale * state.discount * positive(measure), jnp.zeros(self.funding_sets, measure.dtype)
+        share = cost * expect(jnp.asarray(capital), state.bank.alive)
+        return Contribution(
+            {METRIC: nothing.at[self.trade].set(share)},
+            funding_profiles={PROFILE: nothing.at[self.trade].set(capital.mean(axis=1))},
+        )
 
 
 def market_method(settings: Settings) -> Margin:

@@ -55,7 +55,7 @@ def _group(name: str, capital: Capital) -> str:
 
 
 def hedges_of(book: Book, counterparties: pd.DataFrame) -> pd.DataFrame:
-    """The columns of `CreditHedge`, graded as the counterparties are, with each one's `correlation` to what it hedges."""
+    """The columns of `CreditHedge`, graded like counterparties, with each one's `correlation` to what it hedges."""
     capital: Capital = book.settings.capital
     table = pd.DataFrame(list(capital.hedges.values()), index=list(capital.hedges), columns=list(CreditHedge._fields))
     table = table.astype({"notional": float, "maturity": float, "spread": float})

@@ -3,24 +3,17 @@
 One backward pass gives them all. Each is the limit of the regulation's own bump.
 """
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int
 
-from jaxva.adjust.capital.adjustment import CapitalLayout
 from jaxva.adjust.capital.spreads import RATE_TENORS, SPREAD_TENORS, intensity_pieces, rate_falls, spread_conversions
 from jaxva.book.capital import INDEX, SECTORS, Underlying
-from jaxva.core.compiler import compiled
-from jaxva.engine.plan import Layout, Plan
-from jaxva.engine.prepare import Prepared, prepare, share
-from jaxva.greeks.gradient import Backward
 from jaxva.market.credit import time_spent
 from jaxva.market.curve_layout import Pillars
 from jaxva.resolve.resolved import Resolved
@@ -51,6 +44,7 @@ class Reach(NamedTuple):
     spots: Float[np.ndarray, "asset asset"]
     drivers: Float[np.ndarray, "driver currency+asset"]
     pieces: Pillars
+    grid: Int[np.ndarray, " date"]
 
 
 class Sensitivities(NamedTuple):
@@ -77,10 +71,11 @@ def _reach(resolved: Resolved) -> Reach:
         spots=np.array([[b in (a, universe.underlyings.get(a)) for b in assets] for a in assets], float),
         drivers=np.array(drivers, float),
         pieces=intensity_pieces(resolved),
+        grid=resolved.timeline.grid,
     )
 
 
-def _shifted(today: CalibratedMarket, shifts: Shifts, reach: Reach, grid: Array) -> CalibratedMarket:
+def _shifted(today: CalibratedMarket, shifts: Shifts, reach: Reach) -> CalibratedMarket:
     curves, fall = today.curves, shifts.rates @ reach.years
     scale = 1 + reach.drivers @ jnp.concatenate([shifts.rate_volatility, shifts.volatility])
     return eqx.tree_at(
@@ -97,7 +92,7 @@ def _shifted(today: CalibratedMarket, shifts: Shifts, reach: Reach, grid: Array)
             curves.by_asset.at[: len(fall)].add(-fall),
             curves.spot * (1 + reach.spots @ shifts.spot),
             today.model.volatility * scale[None],
-            today.credit.hazard + shifts.intensity @ time_spent(reach.pieces, grid).T,
+            today.credit.hazard + shifts.intensity @ time_spent(reach.pieces, reach.grid).T,
         ),
     )
 
@@ -108,39 +103,27 @@ def _no_shifts(today: CalibratedMarket, reach: Reach) -> Shifts:
     return Shifts(*map(jnp.zeros, shapes))
 
 
-def _of_cva(today: CalibratedMarket, sizes: Array, layout: Layout, reach: Reach, cotangent: Prepared) -> Shifts:
-    def stages(shifts: Shifts) -> Prepared:
-        moved = _shifted(today, shifts, reach, jnp.asarray(layout.market.grid))
-        return eqx.filter(prepare(moved, sizes, layout), eqx.is_inexact_array)
-
-    return jax.vjp(stages, _no_shifts(today, reach))[1](cotangent)[0]
-
-
-def _of_trades(today: CalibratedMarket, sizes: Array, layout: Layout, reach: Reach) -> Shifts:
-    def value(shifts: Shifts) -> Float[Array, ""]:
-        return share(_shifted(today, shifts, reach, jnp.asarray(layout.market.grid)), sizes, layout).holdings.npv.sum()
-
-    return jax.grad(value)(_no_shifts(today, reach))
-
-
-def regulatory_sensitivities(plan: Plan, counterparties: pd.DataFrame, hedges: pd.DataFrame) -> Sensitivities:
-    """On the paths of the run. Needs 64-bit mode."""
-    resolved, reach = plan.resolved, _reach(plan.resolved)
-    layout = plan.layout._replace(overlays=tuple(o for o in plan.layout.overlays if not isinstance(o, CapitalLayout)))
-    backward = Backward(replace(plan, layout=layout))
-    pull = partial(compiled(_of_cva), resolved.today, plan.sizes, layout, reach)
-    batches = list(backward.pulled_back({"ucva": 1.0}, pull))
+def regulatory_sensitivities(
+    resolved: Resolved,
+    counterparties: pd.DataFrame,
+    hedges: pd.DataFrame,
+    of_cva: Callable[..., tuple[list[np.ndarray], np.ndarray]],
+    of_trades: Callable[..., Shifts],
+) -> Sensitivities:
+    """`of_cva` and `of_trades` differentiate `ucva`, by batch, and some trades' value to shifts. Needs 64-bit mode."""
+    reach = _reach(resolved)
+    asked = _shifted, _no_shifts(resolved.today, reach), reach
+    batches, blocks = of_cva(*asked)
     hedging = resolved.book.trades.trade_id.isin(resolved.book.settings.capital.hedge_trades).to_numpy(float)
-    held = compiled(_of_trades)(resolved.today, hedging, layout, reach) if hedging.any() else None
-    held = jax.tree.map(np.zeros_like, batches[0]) if held is None else jax.device_get(held)
-    # The last of each array's final axis is the hedges', and the others are the batches'.
-    shifts = jax.tree.map(lambda *each: np.stack(each, axis=-1), *batches, held)
+    held = of_trades(hedging, *asked) if hedging.any() else [np.zeros_like(own[0]) for own in batches]
 
+    # The last of each array's final axis is the hedges', and the others are the batches'.
+    shifts = Shifts(*(np.stack([*cva, own], axis=-1) for cva, own in zip(batches, held, strict=True)))  # pyright: ignore
     to_spreads, drifts, protection = spread_conversions(resolved, hedges)
     spreads = np.einsum("npb,npt->ntb", shifts.intensity, to_spreads)[1:]
     # A shift of the rates leaves the spreads as they are, and not the intensities.
     shifts.rates[0] -= np.einsum("ntb,ntr->rb", spreads, drifts[1:])
-    bought = np.pad(protection[..., None], ((0, 0), (0, 0), (len(batches), 0)))
+    bought = np.pad(protection[..., None], ((0, 0), (0, 0), (len(blocks), 0)))
     rules = resolved.book.settings.capital.rules["sa_cva"]
     rows = [
         *_market_rows(resolved, shifts, rules),
@@ -153,7 +136,7 @@ def regulatory_sensitivities(plan: Plan, counterparties: pd.DataFrame, hedges: p
     return Sensitivities(
         table.index.to_frame(index=False).assign(hedge=table.to_numpy()[:, -1]),
         table.to_numpy()[:, :-1].T,
-        backward.blocks,
+        blocks,
     )
 
 

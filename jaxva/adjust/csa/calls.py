@@ -1,17 +1,20 @@
-"""A cohort's margin calls from one grid date to the next."""
+"""The margin calls from one date to the next, for each group of CSAs that share their call dates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.csa.near_misses import Detour, NearMisses, detour, follow, none_yet
 from jaxva.adjust.csa.terms import Call, CsaTerms, build_terms, called_for, funding_position, settle
 from jaxva.adjust.protocol import PricingContext
-from jaxva.engine.plan import CsaGroupLayout, Layout
+from jaxva.resolve.agreements import TermsLayout
+from jaxva.resolve.resolved import Resolved
 from jaxva.simulate.sobol import Stream
 from jaxva.simulate.timeline import MarginCallSchedule
 from jaxva.value.jumping import JumpOptions, JumpRows, with_jumps
@@ -43,6 +46,24 @@ class CallState(NamedTuple):
     misses: NearMisses | None
 
 
+class CsaGroupLayout(NamedTuple):
+    """The agreements from `start` to `stop`, which share their calls. `valuer` values them between grid dates.
+
+    `memory` is how many earlier balances a margin period can reach back to. If `sticky`, a balance can outlive a date.
+    """
+
+    start: int
+    stop: int
+    memory: int
+    lagged: bool
+    sticky: bool
+    calls: MarginCallSchedule
+    terms: TermsLayout
+    valuer: ValuerLayout | None
+    jump_rows: JumpRows
+    jump_options: JumpOptions
+
+
 class CsaGroup(eqx.Module):
     """`CsaGroupLayout` describes most fields."""
 
@@ -53,19 +74,14 @@ class CsaGroup(eqx.Module):
     sticky: bool
     calls: MarginCallSchedule
     terms: CsaTerms
-    panel: Valuer | None
+    valuer: Valuer | None
     step: Int[Array, "date slot"]
     currency: Int[Array, " agreement"] | None
     discount: Float[Array, "date slot asset"]
 
-    def bind(self, scene: PathBlock, numbers: Stream | None) -> tuple[CallState, Any, Callable[..., Any]]:
-        """The first state, the inputs by grid date, and the step from one grid date to the next, for a scan.
-
-        The step gives the collateral, and then where and along what to take the slope for the near misses. Those are
-        followed only with `numbers`.
-        """
-        terms, paths = self.terms, scene.paths
-        between, value_of = self.panel.bind(scene) if self.panel else (None, None)
+    def bind(self, block: PathBlock, numbers: Stream | None) -> "BoundCalls":
+        terms, paths = self.terms, block.paths
+        between, value_of = self.valuer.bind(block) if self.valuer else (None, None)
         slots = self.calls.day.shape[1]
         if slots != 1:  # the usual single call needs no axis of its own, for which XLA would copy the weights
             between = jax.tree.map(lambda leaf: leaf.reshape(*self.calls.day.shape, *leaf.shape[1:]), between)
@@ -116,7 +132,9 @@ class CsaGroup(eqx.Module):
                 return CollateralState(now.balance, exposure, funding_position(terms, now, stress[1]))
 
             detours = None if held.detour is None else jax.jvp(covered, *zip(held.detour, earlier.detour, strict=True))
-            return CallState(jax.tree.map(lambda own: own[-self.memory :], history), misses), covered(0, 0), detours
+            return CallState(jax.tree.map(lambda own: own[-self.memory :], history), misses), Called(
+                covered(0, 0), detours
+            )
 
         start = jnp.broadcast_to(terms.opening, (self.memory, len(terms.opening), paths.state.shape[2]))
         first = CallState(Held(start, None), None)
@@ -125,19 +143,21 @@ class CsaGroup(eqx.Module):
                 Held(start, Detour(*jnp.zeros((2, *start.shape), start.dtype))),
                 none_yet(start[0]),
             )
-        return first, (self.calls, between, rates), step
+        return BoundCalls(first, (self.calls, between, rates), step)
 
 
 def valuer_of(
-    panel: ValuerLayout, rows: JumpRows, options: JumpOptions, shared: PricingContext, precision: str
+    panel: ValuerLayout, rows: JumpRows, options: JumpOptions, context: PricingContext, precision: str
 ) -> Valuer:
     """Values by agreement on the panel's days."""
-    built = build_valuer(panel, shared.holdings, shared.dynamics, shared.covariance, precision)
-    return with_jumps(built, panel.step, rows, options, shared.holdings, shared.today.model, shared.covariance)
+    built = build_valuer(panel, context.holdings, context.dynamics, context.covariance, precision)
+    return with_jumps(built, panel.step, rows, options, context.holdings, context.today.model, context.covariance)
 
 
-def build_cohort(layout: CsaGroupLayout, shared: PricingContext, whole: Layout) -> CsaGroup:
-    today, grid = shared.today, whole.market.grid
+def build_csa_group(
+    layout: CsaGroupLayout, context: PricingContext, grid: Int[np.ndarray, " date"], precision: str
+) -> CsaGroup:
+    today = context.today
     days = jnp.concatenate([layout.calls.day, grid[:, None]], axis=1)
     return CsaGroup(
         start=layout.start,
@@ -147,8 +167,70 @@ def build_cohort(layout: CsaGroupLayout, shared: PricingContext, whole: Layout) 
         sticky=layout.sticky,
         calls=layout.calls,
         terms=build_terms(today.values, layout.terms),
-        panel=layout.panel and valuer_of(layout.panel, layout.jump_rows, layout.jump_options, shared, whole.precision),
-        step=jnp.searchsorted(whole.steps, days),
+        valuer=layout.valuer and valuer_of(layout.valuer, layout.jump_rows, layout.jump_options, context, precision),
+        step=jnp.searchsorted(context.dynamics.days, days),
         currency=None if layout.terms.currency is None else jnp.asarray(layout.terms.currency),
         discount=today.curves.by_asset.T[days],
     )
+
+
+def lay_out_csa_groups(
+    resolved: Resolved, valuer: Callable[[np.ndarray, np.ndarray], ValuerLayout]
+) -> tuple[CsaGroupLayout, ...]:
+    """`valuer` lays out the values of some rows of the book on some days."""
+    count = len(resolved.agreements.table)
+
+    def group(members: pd.DataFrame, calls: MarginCallSchedule, terms: TermsLayout) -> CsaGroupLayout:
+        start, stop, slots = int(members.index[0]), int(members.index[-1]) + 1, calls.day.shape[1]
+        jumping, jump_rows, jump_options = resolved.jumps.within(start, stop)
+        return CsaGroupLayout(
+            start=start,
+            stop=stop,
+            memory=max(int(calls.lag.max()) - slots, 1),
+            lagged=bool(calls.lag.any()),
+            sticky=terms.mta is not None or not calls.on_grid.all(),
+            calls=calls,
+            terms=terms,
+            valuer=valuer(np.append(np.arange(start, stop), count + jumping), calls.day.ravel()) if slots else None,
+            jump_rows=jump_rows,
+            jump_options=jump_options,
+        )
+
+    return tuple(map(group, resolved.csa_groups, resolved.timeline.calls, resolved.terms))
+
+
+class Called(NamedTuple):
+    """The collateral after a date's calls. `detour` is where, and along what, near misses take the metrics' slope."""
+
+    collateral: CollateralState
+    detour: tuple[CollateralState, CollateralState] | None
+
+
+class BoundCalls(NamedTuple):
+    """For a scan: the first state, the inputs by date, and the step (state, inputs, value, day, stress)."""
+
+    start: PyTree
+    dated: PyTree
+    advance: Callable[..., tuple[PyTree, Called]]
+
+
+def bind_calls(groups: Sequence[CsaGroup], block: PathBlock, numbers: Stream | None) -> BoundCalls:
+    """All agreements' calls. Those before the first group have no CSA. Near misses are followed only with `numbers`."""
+    bound = [group.bind(block, numbers) for group in groups]
+
+    def advance(
+        states: PyTree, dated: PyTree, value: Array, day: Array, stress: tuple[Array, Array]
+    ) -> tuple[PyTree, Called]:
+        bare = value[: groups[0].start] if groups else value
+        pieces, later = [Called(CollateralState(jnp.zeros_like(bare), bare, bare), None)], []
+        theirs = jnp.broadcast_to(stress[0], (len(value), stress[0].shape[1]))
+        for group, calls, state, own in zip(groups, bound, states, dated, strict=True):
+            members = slice(group.start, group.stop)
+            state, called = calls.advance(state, own, value[members], day, (theirs[members], stress[1]))
+            pieces.append(called)
+            later.append(state)
+        if any(piece.detour for piece in pieces):
+            pieces = [Called(own, detour or (own, jax.tree.map(jnp.zeros_like, own))) for own, detour in pieces]
+        return later, jax.tree.map(lambda *own: jnp.concatenate(own), *pieces)
+
+    return BoundCalls([own.start for own in bound], [own.dated for own in bound], advance)

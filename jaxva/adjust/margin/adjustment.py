@@ -1,6 +1,5 @@
-"""The margin overlay."""
+"""Initial margin and the cost of funding it, as an adjustment: Green and Kenyon (2014)."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,17 +7,34 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.bank import Bank, discounting
-from jaxva.adjust.margin.cost import called, margin_cost
 from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk
-from jaxva.adjust.protocol import Contribution, ExposureState, PricingContext
-from jaxva.adjust.sums import steps_of
+from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState, MemoryUse, PricingContext
+from jaxva.adjust.sums import expect, positive, steps_of
 from jaxva.core.arrays import NONE
+from jaxva.core.metric import Metric
 from jaxva.core.numerics import pick
 from jaxva.core.tenors import as_dates
 from jaxva.market.credit import integrate_flat
 from jaxva.market.curve_layout import Pillars, pillars_of
 from jaxva.resolve.resolved import Resolved
 from jaxva.value.valuer import PathBlock, Valuer
+
+METRICS = (Metric("mva", meaning="Cost of funding initial margin"),)
+
+
+def called(
+    risk: Float[Array, "set path"], multiplier: Float[Array, ""], threshold: Float[Array, ""]
+) -> Float[Array, "set path"]:
+    """IM = (multiplier · risk - threshold)⁺, where the risk is a value at risk or an expected shortfall."""
+    return positive(multiplier * risk - threshold)
+
+
+def margin_cost(posted: Float[Array, "set path"], borrowing: Float[Array, "#set #path"]) -> Float[Array, " set"]:
+    """One date's share of mva = ∫ E[D IM (-dS)], eq. 1. `posted` is D · IM.
+
+    Margin received is segregated, so it funds nothing and has no benefit to set against this.
+    """
+    return expect(posted, borrowing)
 
 
 class MarginTerms(NamedTuple):
@@ -39,37 +55,39 @@ class InitialMargin(NamedTuple):
     spread: Float[Array, "date funding"]
     quoted: Bool[Array, " funding"]
 
-    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
-        terms, (dated, measure) = self.terms, self.risk.bind(scene)
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
+        terms, (dated, measure) = self.terms, self.risk.bind(block)
         own = discounting(self.spread[..., None] * bank.multiple)
 
-        def read(given: Any, moment: ExposureState) -> Contribution:
+        def read(given: Any, state: ExposureState) -> Contribution:
             margin = called(measure(given[0]), terms.multiplier, terms.threshold)  # pyright: ignore[reportArgumentType]
-            posted, nothing = moment.discount * margin[: len(terms.posts)], jnp.zeros_like(moment.value)
-            if len(terms.receives):
-                moment = moment._replace(margin=nothing.at[terms.receives].set(margin[len(terms.posts) :]))
+            posted, nothing = state.discount * margin[: len(terms.posts)], jnp.zeros_like(state.value)
+            changes = (
+                {"margin": nothing.at[terms.receives].set(margin[len(terms.posts) :])} if len(terms.receives) else {}
+            )
             mva, eim = (
                 nothing[:, 0].at[terms.posts].set(values)
                 for values in (margin_cost(posted, given[1][terms.funding]), posted.mean(axis=1))
             )
-            return Contribution(moment, {"mva": mva}, {"eim": eim})
+            return Contribution({"mva": mva}, {"eim": eim}, changes=changes)
 
-        return (dated, jnp.where(self.quoted[None, :, None], own, bank.borrowing)), read
+        return BoundIntegrand((dated, jnp.where(self.quoted[None, :, None], own, bank.borrowing)), read)
 
 
 class MarginLayout(NamedTuple):
     terms: MarginTerms
     risk: RiskLayout
     spread: Pillars
+    metrics: tuple[Metric, ...] = METRICS
 
     @property
-    def memory(self) -> tuple[float, float]:
+    def memory(self) -> MemoryUse:
         return self.risk.memory
 
-    def build(self, shared: PricingContext) -> InitialMargin:
-        days, rates = shared.dynamics.days[self.risk.step], pick(shared.today.values, self.spread.place)
-        spread = shared.repriced(steps_of(integrate_flat(self.spread, rates, days)))
-        return InitialMargin(self.terms, self.risk.build(shared), spread, jnp.asarray(self.spread.place[:, 0] != NONE))
+    def build(self, context: PricingContext) -> InitialMargin:
+        days, rates = context.dynamics.days[self.risk.step], pick(context.today.values, self.spread.place)
+        spread = context.repriced(steps_of(integrate_flat(self.spread, rates, days)))
+        return InitialMargin(self.terms, self.risk.build(context), spread, jnp.asarray(self.spread.place[:, 0] != NONE))
 
 
 def posting_sets(resolved: Resolved) -> tuple[Int[np.ndarray, " group"], Int[np.ndarray, " trade"]]:
@@ -81,7 +99,7 @@ def posting_sets(resolved: Resolved) -> tuple[Int[np.ndarray, " group"], Int[np.
     return posts, place[resolved.trade_set]
 
 
-def lay_out_margin(resolved: Resolved) -> MarginLayout | None:
+def lay_out(resolved: Resolved) -> MarginLayout | None:
     book, agreements, (posts, group) = resolved.book, resolved.agreements, posting_sets(resolved)
     if (method := book.settings.margin) is None or not len(posts):
         return None

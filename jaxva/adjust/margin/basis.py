@@ -18,7 +18,7 @@ from jaxva.core.arrays import NONE, take
 from jaxva.products.flows import BLACK
 from jaxva.products.portfolio import Portfolio
 from jaxva.regress.basis import REACH, splines
-from jaxva.regress.lsac import KNOTS, fit
+from jaxva.regress.compression import KNOTS, fit
 
 _QUARTER = 91  # days
 _SPARE = 5  # variables for one group's options, beyond one for each pair of assets

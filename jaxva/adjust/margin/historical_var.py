@@ -13,13 +13,12 @@ from jaxva.adjust.margin.revalue import RevaluationLayout, build_revaluation, la
 from jaxva.adjust.margin.shocked import ShockedMarket, plain, with_calm
 from jaxva.adjust.margin.shocked_bermudans import largest_move
 from jaxva.adjust.margin.shocks import Shocks, lay_out_shocks
-from jaxva.adjust.protocol import PricingContext
+from jaxva.adjust.protocol import MemoryUse, PricingContext
 from jaxva.book.margin import Margin
-from jaxva.core.arrays import NONE
+from jaxva.core.arrays import NONE, ragged
 from jaxva.core.errors import Faults
-from jaxva.market.inputs import ragged
 from jaxva.products.flows import BERMUDAN, BLACK, SWAPTION
-from jaxva.regress.lsac import KNOTS, design_holdings, design_normals, design_shocks, design_states
+from jaxva.regress.compression import KNOTS, design_holdings, design_normals, design_shocks, design_states
 from jaxva.regress.tail import likeliest, tail_weights
 from jaxva.resolve.resolved import Resolved
 from jaxva.value.bermudan.fit import lay_out_bermudans
@@ -50,25 +49,26 @@ class RiskLayout(NamedTuple):
     design: Design | None
 
     @property
-    def memory(self) -> tuple[float, float]:
-        """Bytes that do not depend on the block, and bytes for each of its paths."""
+    def memory(self) -> MemoryUse:
         lines, claims = len(self.revaluation.lines.group), len(self.revaluation.claims.asset)
         dates, shocks, design = len(self.step), self.shocks.prices.shape[1], self.design
         points = shocks if design is None else 2 * design.normals.shape[1]
         fixed = 8.0 * (lines * claims + 4 * (lines + claims) * points)
         if design is None:
-            return fixed, 8.0 * lines
+            return MemoryUse(fixed, 8.0 * lines)
         each = design.candidates * (8 + 2 * KNOTS * bool(design.basis.pair_asset.size)) + 4 * design.basis.size
         kept = dates * (design.members.size * design.basis.size + len(self.sides.group) * design.candidates)
-        return fixed + 12.0 * kept, 8.0 * (each + lines)
+        return MemoryUse(fixed + 12.0 * kept, 8.0 * (each + lines))
 
-    def build(self, shared: PricingContext) -> RegressedRisk | RevaluedRisk:
-        model, dynamics, step = shared.today.model, shared.dynamics, jnp.asarray(self.step)
-        shocks, matrix = jax.tree.map(jnp.asarray, self.shocks), shared.covariance.matrix[step]
+    def build(self, context: PricingContext) -> RegressedRisk | RevaluedRisk:
+        model, dynamics, step = context.today.model, context.dynamics, jnp.asarray(self.step)
+        shocks, matrix = jax.tree.map(jnp.asarray, self.shocks), context.covariance.matrix[step]
         market = ShockedMarket(
-            model, shared.today.curves.by_asset, shocks, dynamics.days[step], dynamics.variance[step]
+            model, context.today.curves.by_asset, shocks, dynamics.days[step], dynamics.variance[step]
         )
-        full = build_revaluation(self.revaluation, step, shared.holdings, shared.today.curves, model, shared.covariance)
+        full = build_revaluation(
+            self.revaluation, step, context.holdings, context.today.curves, model, context.covariance
+        )
         if (design := self.design) is None:
             return RevaluedRisk(self.sides, self.groups, step, market, matrix, full)
 

@@ -36,10 +36,10 @@ class RegressedRisk(NamedTuple):
     coefficients: Float[Array, "date group member feature"]
     candidates: Int[Array, "date row candidate"]
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
+    def bind(self, block: PathBlock) -> BoundValuer:
         def measure(given: Any) -> Float[Array, "row path"]:
             date, state, *fitted, candidates = given
-            held = self.lines.held(date, scene.exercised)
+            held = self.lines.held(date, block.exercised)
 
             def row(own: Any) -> Float[Array, " path"]:
                 group, sign, chosen = own
@@ -49,7 +49,7 @@ class RegressedRisk(NamedTuple):
             return jax.lax.map(jax.checkpoint(row), (self.sides.group, self.sides.sign, candidates))  # pyright: ignore
 
         dated = (self.bonds, self.variables, self.coefficients, self.candidates)
-        return (jnp.arange(len(self.step)), scene.paths.state[self.step], *dated), measure
+        return BoundValuer((jnp.arange(len(self.step)), block.paths.state[self.step], *dated), measure)
 
 
 def group_losses(
@@ -75,7 +75,7 @@ class RevaluedRisk(NamedTuple):
     matrix: Float[Array, "date gaussian gaussian"]
     revaluation: Revaluation
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
+    def bind(self, block: PathBlock) -> BoundValuer:
         own = jax.tree.map(lambda leaf: leaf.astype(float) if _is_single(leaf) else leaf, self)
         lines, shocks = own.revaluation.layout.lines, own.market.shocks
         shocks = with_calm(shocks).only(slice(shocks.prices.shape[1] - 1, None))
@@ -90,10 +90,10 @@ class RevaluedRisk(NamedTuple):
                 loss = jax.ops.segment_sum(held[:, None] * (values[:, :1] - values[:, 1:]), lines.group, own.groups)
                 return tail((own.sides.sign[:, None] * loss[own.sides.group]).T, own.sides.weights)
 
-            points = (states.T.astype(float), lines.held(date, scene.exercised).T)
+            points = (states.T.astype(float), lines.held(date, block.exercised).T)
             return jax.lax.map(jax.checkpoint(path), points).T.astype(states.dtype)  # pyright: ignore
 
-        return (jnp.arange(len(self.step)), scene.paths.state[self.step]), measure
+        return BoundValuer((jnp.arange(len(self.step)), block.paths.state[self.step]), measure)
 
 
 def _is_single(leaf: Any) -> bool:

@@ -1,10 +1,9 @@
-"""The views that are taken path by path, as an overlay.
+"""The views that are taken path by path, as an adjustment.
 
-With a `[views]` table they are metrics of the pure function. Without one, the overlay exists only where a book
+With a `[views]` table they are metrics of the pure function. Without one, it exists only where a book
 needs a profile that the run does not keep, and `expected_views` takes the views from the profiles.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,13 +11,22 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.adjust.bank import Bank, build_spreads
-from jaxva.adjust.protocol import Adjustment, Contribution, ExposureState, PricingContext
+from jaxva.adjust.protocol import (
+    Adjustment,
+    BoundIntegrand,
+    Contribution,
+    ExposureState,
+    MemoryUse,
+    Named,
+    PricingContext,
+)
 from jaxva.adjust.sums import positive, steps_of, total
 from jaxva.adjust.views.financing import FinancingLayout, funding_curves, lay_out_financing
-from jaxva.adjust.views.perspectives import DiscountedAmounts, Funding, Party, view_metrics
+from jaxva.adjust.views.perspectives import PERSPECTIVES, DiscountedAmounts, Funding, Party, view_metrics
 from jaxva.adjust.views.recursive import recursive_fva
 from jaxva.adjust.views.unnetted import Unnetted, UnnettedLayout, lay_out_unnetted
 from jaxva.core.arrays import join, take
+from jaxva.core.metric import Metric
 from jaxva.products.flows import Cashflows
 from jaxva.products.lifetime import payments
 from jaxva.products.linear import cashflow
@@ -26,7 +34,20 @@ from jaxva.resolve.agreements import Grouping, grouping
 from jaxva.resolve.resolved import Resolved
 from jaxva.value.valuer import PathBlock
 
-_KEPT = "funding_position_by_path"  # goes from `read` to `finish`, and no further
+_KEPT = "funding_position_by_path"
+METRICS = (
+    Metric("cash_account_cost", meaning="Cost of funding each counterparty's cash account"),
+    Metric("recursive_fva", meaning="Funding that depends on its own cost", counterparty_default="absent"),
+    Metric("ucva_with_netting", meaning="CVA before collateral, with netting"),
+    Metric("ucva_without_netting", meaning="CVA before collateral, without netting"),
+    *(
+        Metric(f"{name}_{term}", meaning=f"Elices's {term} in the {name} perspective", benefit=term == "dva")
+        for name, choice in PERSPECTIVES.items()
+        for term in ("colva", "fva", "cva", "total", *["dva"] * choice.own_default)
+    ),
+)
+# The further rows of the table of views, which are made from a finished run.
+DERIVED = ("bcva", "tva_hedged", "tva_unhedged", "eepe", "peak_pfe", "annuity", "cash_account_benefit")
 
 
 class Weights(NamedTuple):
@@ -42,7 +63,6 @@ class Recursion(NamedTuple):
     step: Int[Array, " date"]
     borrowing: Float[Array, "date set 1"]
     lending: Float[Array, "date set 1"]
-    home: Grouping
 
 
 class Views(NamedTuple):
@@ -53,22 +73,22 @@ class Views(NamedTuple):
     unnetted: Unnetted | None
     recursion: Recursion | None
 
-    def bind(self, scene: PathBlock, bank: Bank) -> tuple[Any, Callable[[Any, ExposureState], Contribution]]:
-        trades, read_trades = self.unnetted.bind(scene, bank) if self.unnetted else (None, None)
+    def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
+        trades, read_trades, _ = self.unnetted.bind(block, bank) if self.unnetted else (None, None, None)
 
-        def read(given: Any, moment: ExposureState) -> Contribution:
+        def read(given: Any, state: ExposureState) -> Contribution:
             upfront, weights, trades = given
-            amounts = _amounts(moment, upfront)
+            amounts = _amounts(state, upfront)
             lines = {
                 "shortfall": amounts.shortfall,
                 "interest": amounts.interest,
-                "value": moment.discount * moment.value,
+                "value": state.discount * state.value,
             }
             profiles = {f"funding_{name}": own.mean(axis=1) for name, own in lines.items() if own is not None}
-            profiles |= {"funding_upfront": upfront[:, 0]} | ({_KEPT: moment.position} if self.recursion else {})
+            profiles |= {"funding_upfront": upfront[:, 0]}
             if self.weights is None:
-                return Contribution(moment, {}, profiles)
-            (funding, hazard), theirs, ours = weights, moment.counterparty, moment.bank
+                return Contribution({}, profiles)
+            (funding, hazard), theirs, ours = weights, state.counterparty, state.bank
             metrics = view_metrics(
                 amounts,
                 Party(theirs.alive, self.weights.their_loss * theirs.weight),
@@ -76,28 +96,33 @@ class Views(NamedTuple):
                 funding,
                 -self.weights.own_loss * ours.alive * jnp.expm1(-hazard * ours.multiple),
             )
-            gross = read_trades(trades, moment) if read_trades else Contribution(moment, {}, {})
-            return Contribution(moment, metrics | gross.metrics, profiles | gross.profiles)
+            gross = read_trades(trades, state) if read_trades else Contribution({})
+            return Contribution(
+                {**metrics, **gross.metrics},
+                {**profiles, **gross.profiles},
+                pathwise={_KEPT: state.position} if self.recursion else {},
+            )
 
-        return (self.upfront, self.weights and (self.weights.funding, self.weights.hazard), trades), read
+        def finish(pathwise: Named) -> Named:
+            if self.recursion is None:
+                return {}
+            step, borrowing, lending = self.recursion
+            discount = jnp.exp(-block.paths.account[step, :1])
+            spreads = borrowing * bank.multiple, lending * bank.multiple
+            return {"recursive_fva": recursive_fva(pathwise[_KEPT], discount, block.paths.state[step], *spreads)}
 
-    def finish(self, tally: Any, scene: PathBlock, bank: Bank) -> Any:
-        if self.recursion is None:
-            return tally
-        (step, borrowing, lending, home), profiles = self.recursion, dict(tally.profiles)
-        discount, state = jnp.exp(-scene.paths.account[step, :1]), scene.paths.state[step]
-        fva = recursive_fva(profiles.pop(_KEPT), discount, state, borrowing * bank.multiple, lending * bank.multiple)
-        return tally._replace(units=tally.units | {"recursive_fva": total(home, fva)[None]}, profiles=profiles)
+        weights = self.weights and (self.weights.funding, self.weights.hazard)
+        return BoundIntegrand((self.upfront, weights, trades), read, finish)
 
 
-def _amounts(moment: Any, upfront: Float[Array, "set 1"]) -> DiscountedAmounts:
+def _amounts(state: ExposureState, upfront: Float[Array, "set 1"]) -> DiscountedAmounts:
     """The cash account is CF(0) / D - F, by eq. 23 of Alavian (2011) with the collateral put back."""
     return DiscountedAmounts(
-        owed=moment.discount * moment.at_risk,
-        owing=moment.discount * positive(-moment.exposure),
-        position=moment.discount * moment.position,
-        shortfall=positive(moment.discount * moment.position - upfront),
-        interest=None if moment.interest is None else moment.discount * moment.interest,
+        owed=state.discount * state.at_risk,
+        owing=state.discount * state.owing,
+        position=state.discount * state.position,
+        shortfall=positive(state.discount * state.position - upfront),
+        interest=None if state.interest is None else state.discount * state.interest,
     )
 
 
@@ -112,30 +137,30 @@ class ViewsLayout(NamedTuple):
     upfront_set: Grouping
     last: Int[np.ndarray, " set"]
     step: Int[np.ndarray, " date"]
-    home: Grouping
-    metrics: bool
+    pathwise: bool
     recursive: bool
     unnetted: UnnettedLayout | None
+    metrics: tuple[Metric, ...] = METRICS
 
     @property
-    def memory(self) -> tuple[float, float]:
+    def memory(self) -> MemoryUse:
         fixed, per_path = self.unnetted.memory if self.unnetted else (0, 0)
-        return fixed, per_path + 8 * self.recursive * len(self.step) * len(self.home.group)
+        return MemoryUse(fixed, per_path + 8 * self.recursive * len(self.step) * len(self.last))
 
-    def build(self, shared: PricingContext) -> Views:
-        today, financing, flows = shared.today, self.financing, self.upfront
-        credit, spreads = today.credit, build_spreads(today.credit, shared.repriced)
+    def build(self, context: PricingContext) -> Views:
+        today, financing, flows = context.today, self.financing, self.upfront
+        credit, spreads = today.credit, build_spreads(today.credit, context.repriced)
         loss = 1 - credit.recovery
         weights = Weights(
             funding_curves(today, financing), steps_of(credit.hazard[:1])[:, 0], loss[0], loss[financing.name, None]
         )
         borrowing, lending = (step[:, financing.funding, None] for step in (spreads.borrowed, spreads.lent))
-        upfront = total(self.upfront_set, today.curves.present_value(flows) * shared.sizes[flows.trade])
+        upfront = total(self.upfront_set, today.curves.present_value(flows) * context.sizes[flows.trade])
         return Views(
             upfront=jnp.where(financing.grid[:, None] < self.last[None], upfront[None], 0)[..., None],
-            weights=weights if self.metrics else None,
-            unnetted=self.unnetted and self.unnetted.build(shared),
-            recursion=Recursion(jnp.asarray(self.step), borrowing, lending, self.home) if self.recursive else None,
+            weights=weights if self.pathwise else None,
+            unnetted=self.unnetted and self.unnetted.build(context),
+            recursion=Recursion(jnp.asarray(self.step), borrowing, lending) if self.recursive else None,
         )
 
 
@@ -148,7 +173,7 @@ def paid_today(resolved: Resolved) -> Cashflows:
     return take(flows, flows.pay == 0)
 
 
-def lay_out_views(resolved: Resolved) -> Adjustment | None:
+def lay_out(resolved: Resolved) -> Adjustment | None:
     settings, structure, upfront = resolved.book.settings.views, resolved.agreements.structure, paid_today(resolved)
     if settings is None and resolved.interest is None and not len(upfront.trade) and structure.unit_set.same:
         return None
@@ -158,8 +183,7 @@ def lay_out_views(resolved: Resolved) -> Adjustment | None:
         upfront_set=grouping(resolved.trade_set[upfront.trade], len(structure.set_name)),
         last=resolved.set_last,
         step=np.searchsorted(resolved.timeline.steps, resolved.timeline.grid),
-        home=structure.home,
-        metrics=settings is not None,
+        pathwise=settings is not None,
         recursive=settings is not None and settings.recursive_fva,
         unnetted=lay_out_unnetted(resolved) if settings is not None and settings.without_netting else None,
     )

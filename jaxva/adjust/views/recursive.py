@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxva.adjust.sums import positive
-from jaxva.regress.least_squares import least_squares
+from jaxva.regress.linear import least_squares
 
 
 def recursive_fva(

@@ -3,10 +3,12 @@ from typing import Annotated
 import typer
 
 from jaxva.api.sensitivities import METRICS, risk
+from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
+from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
 
 
+@on_a_cluster
 def command(
     book: BookPath,
     metric: Annotated[
@@ -26,6 +28,7 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    resume: Resume = False,
 ) -> None:
     """Differentiate metrics to every quote, model input and trade."""
     with progress_bar("Differentiating") as progress:
@@ -38,6 +41,7 @@ def command(
             paths=paths,
             seed=seed,
             out=out,
+            resume=resume,
             progress=progress,
         )
     info = result.info

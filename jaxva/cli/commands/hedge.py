@@ -4,10 +4,12 @@ from typing import Annotated
 import typer
 
 from jaxva.api.hedge import METRIC, hedge
+from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Seed
+from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
 
 
+@on_a_cluster
 def command(
     book: BookPath,
     hedges: Annotated[Path, typer.Argument(metavar="HEDGES", help="The table of candidate swaps, forwards and CDS.")],
@@ -24,6 +26,7 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    resume: Resume = False,
 ) -> None:
     """Find the notionals of candidate hedges that leave a metric with the least variance."""
     with progress_bar("Differentiating") as progress:
@@ -36,6 +39,7 @@ def command(
             paths=paths,
             seed=seed,
             out=out,
+            resume=resume,
             progress=progress,
         )
     show_table(

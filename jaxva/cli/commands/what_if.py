@@ -4,12 +4,14 @@ from typing import Annotated
 import typer
 
 from jaxva.api.what_if import what_if
+from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, Out
+from jaxva.cli.options import OUT, Out, Resume
 
 _SHOWN = 20  # candidates
 
 
+@on_a_cluster
 def command(
     run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder that `jaxva run` wrote.")],
     trades: Annotated[
@@ -28,6 +30,7 @@ def command(
     ] = None,
     break_even: Annotated[bool, typer.Option(help="Solve for the rate that leaves nothing to charge.")] = True,
     compare: Annotated[bool, typer.Option(help="Also price the change without thresholds and without netting.")] = True,
+    resume: Resume = False,
 ) -> None:
     """Price a change to the book against a finished run, on that run's paths."""
     with progress_bar("Pricing") as progress:
@@ -40,6 +43,7 @@ def command(
             break_even=break_even,
             compare=compare,
             out=out,
+            resume=resume,
             progress=progress,
         )
     info, change = result.info, result.incremental

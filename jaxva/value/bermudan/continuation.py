@@ -82,15 +82,15 @@ class Continuation(eqx.Module):
     weights: Float[Array, "date option basis"]
     position: Float[Array, " option"]
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
+    def bind(self, block: PathBlock) -> BoundValuer:
         def value(given: Any) -> Float[Array, "row path"]:
             passed, whiten, weights, factors, spot = given
             waiting = weights @ (jnp.exp(spot)[None] * surface(transform(whiten, factors), SPLINES))
-            held = self.position[:, None] * (1 - scene.exercised[passed])
+            held = self.position[:, None] * (1 - block.exercised[passed])
             return jax.ops.segment_sum(held * jnp.maximum(waiting, 0), self.row, self.rows)
 
-        factors, spot = scene.paths.factors[self.step][:, self.factor], scene.paths.spot[self.step, self.asset]
-        return (self.passed, self.whiten, self.weights, factors, spot), value
+        factors, spot = block.paths.factors[self.step][:, self.factor], block.paths.spot[self.step, self.asset]
+        return BoundValuer((self.passed, self.whiten, self.weights, factors, spot), value)
 
 
 def lay_out_continuation(layout: BermudanLayout, row: np.ndarray, days: np.ndarray) -> ContinuationLayout | None:

@@ -155,13 +155,13 @@ class ByFormula(eqx.Module):
     position: Float[Array, " option"]
     variance_left: Float[Array, "date option"] | None
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        dynamics, paths, start = scene.dynamics, scene.paths, self.batch.start
+    def bind(self, block: PathBlock) -> BoundValuer:
+        dynamics, paths, start = block.dynamics, block.paths, self.batch.start
         then = None if start is None else paths.roll_at(start, self.options.asset[:, 0])
         dated = (dynamics.days, dynamics.variance, paths.state, None if start is None else paths.roll)
         given = jax.tree.map(lambda values: values[self.step], dated)
-        return (self.batch.ladder.rung, self.variance_left, *given), lambda date: self.value(
-            dynamics.model, then, *date
+        return BoundValuer(
+            (self.batch.ladder.rung, self.variance_left, *given), lambda date: self.value(dynamics.model, then, *date)
         )
 
     def value(

@@ -38,9 +38,9 @@ class Splined(eqx.Module):
     step: Int[Array, " date"]
     weights: Float[Array, "date holder feature"]
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        layout, paths = self.layout, scene.paths
-        centre, deviation = (values[:, layout.factor, None] for values in _standard(scene.dynamics, self.step))
+    def bind(self, block: PathBlock) -> BoundValuer:
+        layout, paths = self.layout, block.paths
+        centre, deviation = (values[:, layout.factor, None] for values in _standard(block.dynamics, self.step))
         standard = (paths.factors[self.step][:, layout.factor] - centre) / deviation
 
         def value(given: Any) -> Float[Array, "row path"]:
@@ -53,7 +53,9 @@ class Splined(eqx.Module):
 
             return in_bucket(layout.ladder.sizes, rung, first, nothing)
 
-        return (self.weights, standard, jnp.exp(paths.spot[self.step][:, layout.asset]), layout.ladder.rung), value
+        return BoundValuer(
+            (self.weights, standard, jnp.exp(paths.spot[self.step][:, layout.asset]), layout.ladder.rung), value
+        )
 
 
 def _standard(dynamics: Dynamics, step: Int[Array, " date"]) -> tuple[Array, Array]:

@@ -46,11 +46,11 @@ class Compressed(eqx.Module):
     tiles: Tiles | None
     tile_weights: Float[Array, "date tile tranche feature"] | None
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
+    def bind(self, block: PathBlock) -> BoundValuer:
         tiles = self.tiles
-        features = jnp.concatenate([block(scene.paths, scene.dynamics, self.step) for block in self.features], axis=1)
+        features = jnp.concatenate([own(block.paths, block.dynamics, self.step) for own in self.features], axis=1)
         if tiles is None:
-            return (self.weights, features), lambda given: given[0] @ given[1]
+            return BoundValuer((self.weights, features), lambda given: given[0] @ given[1])
 
         def value(given: Any) -> Float[Array, "row path"]:
             weights, features, tile_weights, row, gate, feature, rung = given
@@ -58,12 +58,12 @@ class Compressed(eqx.Module):
 
             def held(size: int) -> Float[Array, "row path"]:
                 values = (tile_weights[:size] @ features[feature[:size]]).reshape(-1, features.shape[1])
-                return nothing.at[row[:size].ravel()].add(values * scene.exercised[gate[:size].ravel()])
+                return nothing.at[row[:size].ravel()].add(values * block.exercised[gate[:size].ravel()])
 
             return weights @ features + in_bucket(tiles.ladder.sizes, rung, held, nothing)
 
         dated = (self.tile_weights, tiles.row, tiles.gate, tiles.feature, tiles.ladder.rung)
-        return (self.weights, features, *dated), value
+        return BoundValuer((self.weights, features, *dated), value)
 
 
 def lay_out_compressed(

@@ -39,8 +39,8 @@ class Direct(eqx.Module):
     worth: Float[Array, "chunk flow"]
     growth: Float[Array, "chunk flow state"]
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        paths, dynamics, model, layout = scene.paths, scene.dynamics, scene.dynamics.model, self.layout
+    def bind(self, block: PathBlock) -> BoundValuer:
+        paths, dynamics, model, layout = block.paths, block.dynamics, block.dynamics.model, self.layout
 
         def rolled(flows: Cashflows, then: Between) -> Float[Array, "flow path"]:
             """Per unit of the account's own growth since today."""
@@ -70,7 +70,7 @@ class Direct(eqx.Module):
                 after = jnp.where(
                     (flows.fixing == NONE)[:, None], rolled(flows, then) * jnp.exp(account[flows.account]), fixed
                 )
-                held = jnp.where((flows.gate == NONE)[:, None], 1, scene.exercised[gate[flows.gate]])
+                held = jnp.where((flows.gate == NONE)[:, None], 1, block.exercised[gate[flows.gate]])
                 values = (
                     jnp.where(day < flows.leaves, worth, 0)[:, None]
                     * held
@@ -82,7 +82,7 @@ class Direct(eqx.Module):
             return jax.lax.scan(jax.checkpoint(add), jnp.zeros((self.rows, state.shape[1]), state.dtype), chunks)[0]  # pyright: ignore
 
         dated = (dynamics.days, paths.state, paths.account, dynamics.variance)
-        return (*(values[self.step] for values in dated), layout.gate), value
+        return BoundValuer((*(values[self.step] for values in dated), layout.gate), value)
 
 
 def lay_out_direct(

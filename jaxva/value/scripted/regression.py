@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxva.book.script import Amounts
 from jaxva.market.curves import Curves
 from jaxva.regress.basis import roughness
-from jaxva.regress.least_squares import least_squares
+from jaxva.regress.linear import least_squares
 from jaxva.regress.stopping import Chance, combine, exercises, fit_boundary, unexercised
 from jaxva.regress.variables import Standard, standardise
 from jaxva.simulate.model import Model
@@ -41,7 +41,7 @@ class Rule(eqx.Module):
 
 
 class Fitted(NamedTuple):
-    """`cash` is what the holder of a path gets from each of `PayoffObservations.due`, discounted, if not exercised before."""
+    """`cash` is what a holder gets on each of `PayoffObservations.due`, discounted, unless exercised."""
 
     gate: Int[np.ndarray, ""]
     observer: PayoffObservations
@@ -135,8 +135,8 @@ class PayoffValuer(eqx.Module):
     passed: Int[Array, " date"]
     fits: Any
 
-    def bind(self, scene: PathBlock) -> BoundValuer:
-        observer, state = self.observer, self.observer.state_of(scene.paths)
+    def bind(self, block: PathBlock) -> BoundValuer:
+        observer, state = self.observer, self.observer.state_of(block.paths)
         observed = observer.observe(state)
         left = unexercised(_taken(observer, self.rule, state, observed))
 
@@ -150,7 +150,7 @@ class PayoffValuer(eqx.Module):
             own = jax.lax.cond(given[0] < observer.due.max(), alive, lambda *_: jnp.zeros_like(left[0]), *given)
             return jnp.zeros((self.rows, len(own)), own.dtype).at[self.row].set(own)
 
-        return (self.step, self.passed, self.fits, scene.paths.spot[self.step, observer.assets[0]]), value
+        return BoundValuer((self.step, self.passed, self.fits, block.paths.spot[self.step, observer.assets[0]]), value)
 
 
 def _lead(mean: Float[Array, " path"], state: Float[Array, "state path"]) -> Float[Array, "variable path"]:

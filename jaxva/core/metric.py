@@ -1,0 +1,37 @@
+"""What a figure in the tables is."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from jaxtyping import Array, Float
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A valuation adjustment, or any other expected integral over time. Pass your own to `load` as `metrics`.
+
+    Args:
+        name: What the tables call it, such as `"stressed_cva"`.
+        function: Takes one date's exposure state, and returns an amount per year for each netting set and path. The
+            metric is the mean over paths of its integral over time, so multiply by `state.discount` for a value
+            today. The built-in metrics have none, as each belongs to an `Adjustment` that computes several at once.
+        meaning: A few words for the report.
+        benefit: Whether the bank gains when it rises, which gives a hedge and a stress loss their signs.
+        level: The lowest level at which it exists. A `unit` is the part of a netting set in one funding set.
+        counterparty_default: Whether the counterparty's default enters it. Where it does not, neither does an
+            `fx_jump`. Under `"unless_replaced"` it enters but for the sets with ISDA 2009 close-out.
+        headline: Whether the tables list it among the first.
+
+    Example:
+        >>> peak = jaxva.Metric("large_exposure", lambda state: state.discount * (state.exposure > 5e6))
+    """
+
+    name: str
+    function: Callable[..., Float[Array, "set path"]] | None = None
+    _: KW_ONLY
+    meaning: str = ""
+    benefit: bool = False
+    level: Literal["netting_set", "unit", "funding_set"] = "netting_set"
+    counterparty_default: Literal["enters", "absent", "unless_replaced"] = "enters"
+    headline: bool = False
