@@ -26,6 +26,8 @@ OTHER_BUCKET = 11  # of equities and of commodities, MAR50.70 and 50.74
 
 
 class Underlying(NamedTuple):
+    """How the capital rules class an equity or commodity."""
+
     asset_class: str = "equity"
     subclass: str = "single_name"
     bucket: int = OTHER_BUCKET
@@ -46,6 +48,8 @@ class CreditHedge(NamedTuple):
 
 @dataclass(frozen=True)
 class Capital:
+    """The settings of capital and KVA, with the regulators' `rules` as the book has changed them."""
+
     cost: float
     ratio: float
     cva_share: float
@@ -60,14 +64,17 @@ class Capital:
 
 
 def parse_sector(text: str) -> str | None:
+    """The regulatory sector that the text names, or None."""
     return _SECTOR_OF.get("_".join(text.lower().split()))
 
 
 def unknown_sector(text: str) -> str:
+    """The message for text that names no regulatory sector."""
     return f'"{text}" is not a regulatory sector. {suggest(text, SECTORS)}'
 
 
 def read_capital(section: Section) -> Capital:
+    """Read `[capital]`, reporting each fault to the section."""
     weights, groups, underlyings, hedges = map(section.section, ("risk_weights", "groups", "underlyings", "hedges"))
     capital = Capital(
         cost=section.number("cost", 0.1, 0, 1),
@@ -99,7 +106,7 @@ def _names(section: Section, key: str) -> tuple[str, ...]:
     return ()
 
 
-def _market_risk(section: Section) -> dict[str, Any]:
+def _market_risk(section: Section) -> dict[str, str | float]:
     measure = section.choice("measure", ("es", "var"), "es")
     usual = published()["market_risk"][measure]
     method = {

@@ -75,7 +75,7 @@ def unpack_steps(column: pd.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     )
 
 
-def _each(parse: Callable[[str], Any]) -> Callable[[pd.Series], pd.Series]:
+def _each(parse: Callable[[str], object]) -> Callable[[pd.Series], pd.Series]:
     return lambda texts: texts.map(lambda text: parse(text) or None)
 
 

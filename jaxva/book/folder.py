@@ -18,7 +18,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xls", *_WORKBOOKS)
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}""")
 
 
-def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, Any], dict[str, Any]]:
+def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, object], dict[str, Any]]:
     """A table is the file of its name, or else the sheet of its name in a workbook. Two of them are refused."""
     toml = max(folder.glob("[Bb][Oo][Oo][Kk].[Tt][Oo][Mm][Ll]"), default=None)
     if toml is None:
@@ -37,7 +37,7 @@ def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, Any
     return document, {name: path for name in tables for path in found[plain_name(name)]}
 
 
-def _read_toml(path: Path) -> Mapping[str, Any]:
+def _read_toml(path: Path) -> Mapping[str, object]:
     text = decode(read_bytes(path, MAX_SETTINGS_BYTES), path.name)
     if _LONG_KEY.search(text):  # which would take the parser quadratic memory
         raise _too_deep(path.name)
@@ -51,7 +51,8 @@ def _read_toml(path: Path) -> Mapping[str, Any]:
     return document
 
 
-def check_nesting(value: Any, label: str, depth: int = 0) -> None:
+def check_nesting(value: object, label: str, depth: int = 0) -> None:
+    """Refuse tables or lists that are nested deeper than the limit."""
     if depth > MAX_NESTING:
         raise _too_deep(label)
     for item in value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ():

@@ -32,6 +32,7 @@ class Grid:
 
 
 def parse_grid(text: str, today: np.datetime64) -> Grid:
+    """The grid that text such as `1M to 2Y, 3M to 10Y, 1Y` describes."""
     parts: list[tuple[Tenor, np.datetime64 | None]] = []
     for part in text.split(","):
         step_text, *stop_text = re.split(r"\s+to\s+", part.strip(), maxsplit=1, flags=re.IGNORECASE)

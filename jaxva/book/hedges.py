@@ -42,6 +42,7 @@ class Candidates(NamedTuple):
 
 
 def read_hedges(source: Source, book: Book) -> Candidates:
+    """Read and check a table of candidate hedges. A blank cost is 0, and a blank limit is none."""
     faults, types = Faults(), cells.choice(*TYPES, CDS, *(product.name for product in book.products))
     table = read_table(
         source,

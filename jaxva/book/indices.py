@@ -34,6 +34,7 @@ def _spelling(text: str, known: tuple[str, ...]) -> str | None:
 
 
 def parse_day_count(text: str) -> str | None:
+    """The day count that the text names, in its standard spelling, or None."""
     return _spelling(text, DAY_COUNTS)
 
 

@@ -52,6 +52,7 @@ class Margin:
 
 
 def read_margin(section: Section, folder: Path) -> Margin:
+    """Read `[initial_margin]`, whose history files are relative to `folder`."""
     shocks, files = section.choice("shocks", SHOCKS, "absolute"), section.section("history")
     sources = {key: _source(files, key, folder, shocks) for key in files.values}
     if not sources:

@@ -52,6 +52,7 @@ class ModelInput:
 
 
 def read_model(section: Section, today: np.datetime64) -> ModelInput:
+    """Read one `[model.NAME]`. Whether its keys suit what it names is checked in `simulate/drivers.py`."""
     calibration = _calibration(section, today)
     searched = calibration and calibration.fit_mean_reversion
     reversions = _per_factor(section.raw("mean_reversion", _USUAL_REVERSION if searched else []))
@@ -124,7 +125,7 @@ def _check_calibrated(model: ModelInput, section: Section) -> None:
         section.fault("volatility", "and calibrate_to are both given. Keep one.")
 
 
-def _per_factor(value: Any) -> list[Any]:
+def _per_factor(value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -143,4 +144,5 @@ def _steps(value: Any, section: Section, today: np.datetime64) -> Steps:
 
 
 def read_correlations(section: Section) -> dict[str, float]:
+    """Read `[correlations]`: each key names two models, and its value is from -1 to 1."""
     return {key: section.number(key, low=-1, high=1) for key in sorted(section.values)}

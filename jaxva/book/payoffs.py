@@ -38,6 +38,7 @@ class Payoff:
 
 
 def script_of(payoff: Payoff, settings: Settings) -> Script:
+    """Trace a payoff's function. Any fault in it is reported with the trade's name."""
     try:
         return trace(payoff.function, settings.today)
     except BookError as error:

@@ -53,6 +53,7 @@ def own_columns(products: Iterable[Product]) -> dict[str, cells.Cell]:
 
 
 def checked_products(products: Sequence[Product]) -> tuple[Product, ...]:
+    """A user's products, refused if a name is taken or their columns or sides are not valid."""
     faults = _name_faults("product", products, Product, (*TYPES, "payoff", "cds"))
     taken = {*TERMS, "trade_id", "netting_set", "csa", "type", "side", "source", "line", "action", "candidate"}
     for product in products:
@@ -75,6 +76,7 @@ def checked_products(products: Sequence[Product]) -> tuple[Product, ...]:
 
 
 def checked_metrics(metrics: Sequence[Metric]) -> tuple[Metric, ...]:
+    """A user's metrics, refused unless each has a name of its own, a function, and the netting set as its level."""
     faults = _name_faults("metric", metrics, Metric, ())
     for metric in metrics:
         if not callable(metric.function) or metric.level != "netting_set":

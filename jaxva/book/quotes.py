@@ -133,6 +133,7 @@ def _check_names(table: pd.DataFrame, settings: Settings, faults: Faults) -> Non
 
 
 def unknown_index(name: str, settings: Settings) -> str:
+    """The message for an index that is neither built in nor defined by the book."""
     return f'index "{name}" is not known. {suggest(name, settings.indices)} Or define it under [index.{name}].'
 
 

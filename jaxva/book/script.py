@@ -1,7 +1,8 @@
 """A payoff's Python function, traced once into what it observes and a pure function of those observations."""
 
+import datetime
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,12 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxva.core.errors import BookError
 from jaxva.core.tenors import days_from, parse_tenor, resolve
 
 _FARTHEST = 100 * 366  # days
+
+When = str | datetime.date | np.datetime64 | Sequence["When"] | np.ndarray  # a tenor or a date, or a list of them
 
 
 class Request(NamedTuple):
@@ -39,29 +42,31 @@ class PayoffPath:
         self._payments: list[tuple[np.ndarray, Array]] = []
         self._rights: list[tuple[np.ndarray, Array, Array]] = []
 
-    def price(self, name: str, date: Any) -> Array:
+    def price(self, name: str, date: When) -> Array:
         """An equity or commodity in its own currency, or a pair such as `EURUSD`."""
         return self._observe("price", name, "", date)
 
-    def rate(self, index: str, date: Any, term: str = "") -> Array:
+    def rate(self, index: str, date: When, term: str = "") -> Array:
         """The index's simple rate for `term` from its spot date. By default that is one period of its floating leg."""
         return self._observe("rate", index, term and _term(term), date)
 
-    def swap_rate(self, index: str, date: Any, term: str) -> Array:
+    def swap_rate(self, index: str, date: When, term: str) -> Array:
         """The par rate of a spot-starting swap on the index's conventions."""
         return self._observe("swap_rate", index, _term(term), date)
 
-    def pay(self, date: Any, amount: Any) -> None:
+    def pay(self, date: When, amount: ArrayLike | Sequence[ArrayLike]) -> None:
         """The holder receives `amount`, unless the payoff was exercised before that date."""
         days = self._days(date).ravel()
         self._payments.append((days, _each(amount, days)))
 
-    def exercise(self, date: Any, amount: Any = 0.0, where: Any = True) -> None:
+    def exercise(
+        self, date: When, amount: ArrayLike | Sequence[ArrayLike] = 0.0, where: ArrayLike | Sequence[ArrayLike] = True
+    ) -> None:
         """The holder may take `amount` on that date, `where` a condition holds, and give up all later payments."""
         days = self._days(date).ravel()
         self._rights.append((days, _each(amount, days), _each(where, days)))
 
-    def _observe(self, kind: str, name: str, term: str, date: Any) -> Array:
+    def _observe(self, kind: str, name: str, term: str, date: When) -> Array:
         days = self._days(date)
         if (days < 0).any():
             past = self._today + days.min()
@@ -70,7 +75,7 @@ class PayoffPath:
         self._count += days.size
         return self._read(self._count - days.size, days.size).reshape(days.shape)
 
-    def _days(self, date: Any) -> Int[np.ndarray, "..."]:
+    def _days(self, date: When) -> Int[np.ndarray, "..."]:
         given, days = np.asarray(date), []
         for text in map(str, given.ravel()):
             found = resolve(text[:10], self._today)
@@ -87,7 +92,7 @@ def _term(text: str) -> str:
     return text
 
 
-def _each(amount: Any, days: np.ndarray) -> Float[Array, " date"]:
+def _each(amount: ArrayLike | Sequence[ArrayLike], days: np.ndarray) -> Float[Array, " date"]:
     amount = jnp.asarray(amount, float)
     if amount.shape not in ((), (1,), days.shape):
         raise BookError(f"it gives amounts of shape {amount.shape} for {len(days)} dates. Give one, or one a date.")
@@ -117,15 +122,20 @@ class Script:
 
     @property
     def seen(self) -> Int[np.ndarray, " observation"]:
+        """The day of each observation."""
         return np.array([day for request in self.requests for day in request.days], np.int32)
 
     @property
     def last(self) -> int:
+        """The day of the last payment or chance to exercise, or 0 if none is to come."""
         return max((0, *self.payments, *self.chances))
 
 
-def trace(function: Callable[[PayoffPath], Any], today: np.datetime64) -> Script:
-    """The function runs twice: to count its observations, and then to record its arithmetic."""
+def trace(function: Callable[[PayoffPath], object], today: np.datetime64) -> Script:
+    """Trace a payoff's function into a `Script`.
+
+    The function runs twice: to count its observations, and then to record its arithmetic.
+    """
     found: dict[str, Any] = {}
 
     def run(read: Callable[[int, int], Array]) -> Amounts:
@@ -162,6 +172,8 @@ def trace(function: Callable[[PayoffPath], Any], today: np.datetime64) -> Script
     return script
 
 
-def _joined(calls: list[Any], width: int) -> tuple[Any, ...]:
+def _joined(
+    calls: Sequence[tuple[np.ndarray, *tuple[Array, ...]]], width: int
+) -> tuple[np.ndarray, *tuple[Array, ...]]:
     days, *columns = zip((np.zeros(0, np.int32), *[jnp.zeros(0)] * width), *calls, strict=True)
     return np.concatenate(days), *(jnp.concatenate(column) for column in columns)

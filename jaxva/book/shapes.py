@@ -1,6 +1,7 @@
 """The shapes h(t) in which the bank's own spread is moved, each as its value on every day."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def _from_functions(functions: Mapping[str, Function], days: int) -> Daily:
     return found
 
 
-def _from_table(source: Any, settings: Settings, days: int) -> Daily:
+def _from_table(source: pd.DataFrame | str | Path, settings: Settings, days: int) -> Daily:
     """A value is flat up to its tenor, and beyond the last, like a hazard rate."""
     faults = Faults()
     table = read_table(source, SHAPES, settings, faults)

@@ -10,6 +10,8 @@ _WIDEST_SPREAD = 0.2
 
 @dataclass(frozen=True)
 class ViewSettings:
+    """Which of the optional views of funding the book asks for."""
+
     issued_bonds: Path | None
     invariance_spreads: tuple[float, ...]
     without_netting: bool
@@ -17,6 +19,7 @@ class ViewSettings:
 
 
 def read_views(section: Section, folder: Path) -> ViewSettings:
+    """Read `[views]`, whose table of issued bonds is relative to `folder`."""
     bonds, spreads = section.text("issued_bonds", None), section.raw("invariance_spreads", [])
     if not isinstance(spreads, list | tuple) or not all(is_number(s, -_WIDEST_SPREAD, _WIDEST_SPREAD) for s in spreads):
         wanted = f"a list of decimals within ±{_WIDEST_SPREAD}, such as [0, 0.01]"

@@ -1,20 +1,22 @@
 """Tables held as named tuples of equally long NumPy arrays."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Array, Bool, DTypeLike, Int
 
 Table = TypeVar("Table", bound=tuple)
 NONE = -1  # in a column of indices: there is none
 
 
-def take(table: Table, rows: Any) -> Table:
+def take(table: Table, rows: Int[Array | np.ndarray, "..."] | Bool[np.ndarray, "..."] | slice | int) -> Table:
+    """The same table with only these rows: every column is indexed by `rows`."""
     return type(table)(*(column[rows] for column in table))  # pyright: ignore[reportArgumentType]
 
 
 def join(tables: Sequence[Table]) -> Table:
+    """The rows of several tables of one type, one table after another."""
     return type(tables[0])(*(np.concatenate(columns) for columns in zip(*tables, strict=True)))
 
 
@@ -27,13 +29,18 @@ def pad(table: Table) -> Table:
 
 
 def runs(counts: Int[np.ndarray, " owner"]) -> tuple[Int[np.ndarray, " item"], Int[np.ndarray, " item"]]:
-    """For `counts[i]` items of each owner i: every item's owner, and its place among that owner's."""
+    """Expand counts into items: for `counts[i]` items of each owner i, every item's owner and its place in the run.
+
+    Counts of [2, 0, 1] give the owners [0, 0, 2] and the places [0, 1, 0].
+    """
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def ragged(rows: list[Any], fill: float = NONE, dtype: Any = np.int32) -> Int[np.ndarray, "row item"]:
-    """Rows of different lengths as one array, at least one wide."""
+def ragged(
+    rows: Sequence[Sequence[float] | np.ndarray], fill: float = NONE, dtype: DTypeLike = np.int32
+) -> Int[np.ndarray, "row item"]:
+    """Rows of different lengths as one array, at least one wide, padded on the right with `fill`."""
     table = np.full((len(rows), max([1, *map(len, rows)])), fill, dtype)
     for place, row in zip(table, rows, strict=True):
         place[: len(row)] = row

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 from jaxtyping import DTypeLike, PyTree
+
+Result = TypeVar("Result")
 
 _WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # in half the time, at the price of slower scatters
 
 
 @cache
-def _options(repeated: bool) -> dict[str, Any]:
+def _options(repeated: bool) -> dict[str, int | bool]:
+    """XLA's options for a CPU, or none on another device or where XLA refuses them."""
     options = _WIDE_VECTORS | ({} if repeated else _QUICK_TO_COMPILE)
     if jax.default_backend() != "cpu":
         return {}
@@ -24,11 +27,14 @@ def _options(repeated: bool) -> dict[str, Any]:
     return options
 
 
-def unrounded(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Left to itself a GPU rounds float32 to three digits in a matrix product, where the weights largely cancel."""
+def unrounded(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function`, with its matrix products taken in full precision.
+
+    Left to itself a GPU rounds float32 to three digits in a matrix product, where the weights largely cancel.
+    """
 
     @wraps(function)
-    def same(*given: Any) -> Any:
+    def same(*given: object) -> Result:
         with jax.default_matmul_precision("highest"):
             return function(*given)
 
@@ -36,7 +42,7 @@ def unrounded(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @cache
-def compiled(function: Callable[..., Any], repeated: bool = False) -> Any:
+def compiled(function: Callable[..., object], repeated: bool = False) -> Any:
     """`function` under `jit`, with whatever is not an array held static. Not for use inside another `jit`.
 
     `repeated` says that it will run for every block, and so is worth compiling with care.

@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool
+
+# A row from `DataFrame.itertuples`. Its attributes are the table's columns, which a type checker cannot know.
+TableRow = Any
+
 
 SHOWN_PER_CHECK = 10
 _NAMES_SHOWN = 20
@@ -32,7 +37,12 @@ class Faults:
     def add(self, message: str) -> None:
         self.messages.append(message)
 
-    def rows(self, table: pd.DataFrame, bad: Any, say: str | Callable[[Any], str]) -> None:
+    def rows(
+        self,
+        table: pd.DataFrame,
+        bad: pd.Series | Bool[np.ndarray, " row"] | slice,
+        say: str | Callable[[TableRow], str],
+    ) -> None:
         """Report the rows of `table` where `bad` holds; `say` is a message, or makes one from a row."""
         if not isinstance(bad, slice) and not np.any(bad):
             return
@@ -42,8 +52,11 @@ class Faults:
         if len(found) > SHOWN_PER_CHECK:
             self.add(f"{found['source'].iloc[0]}: and {len(found) - SHOWN_PER_CHECK:,} more rows with that fault.")
 
-    def attempt(self, work: Callable[..., Any], *arguments: Any) -> Any:
-        """The result of `work`, or None with its faults added to these."""
+    def attempt(self, work: Callable[..., object], *arguments: object) -> Any:
+        """The result of `work`, or None with its faults added to these.
+
+        The result is untyped because callers use it after `raise_any`, when it cannot be None.
+        """
         try:
             return work(*arguments)
         except BookError as error:
@@ -51,11 +64,12 @@ class Faults:
             return None
 
     def raise_any(self) -> None:
+        """Raise a `BookError` with every distinct message, if there is one."""
         if self.messages:
             raise BookError(*dict.fromkeys(self.messages))
 
 
-def place(row: Any) -> str:
+def place(row: TableRow) -> str:
     """Where a table's row came from: `trades.csv, line 14 (trade T13)`."""
     trade = getattr(row, "trade_id", "")
     return f"{row.source}, line {row.line}" + (f" (trade {trade})" if trade else "")

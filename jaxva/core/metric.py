@@ -1,4 +1,4 @@
-"""What a figure in the tables is."""
+"""`Metric`: the name, meaning, level and sign of a figure in the tables."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass

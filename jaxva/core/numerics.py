@@ -1,22 +1,25 @@
 """Small pieces of arithmetic that stay finite, with their derivatives, at the awkward points."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxva.core.tenors import DAYS_A_YEAR
 
 NEWTON_STEPS = 25
 
 
-def years(days: Any) -> Float[Array, "..."]:
+def years(days: Int[ArrayLike, "..."] | Sequence[int]) -> Float[Array, "..."]:
+    """A number of days as a year fraction, ACT/365F, in 64 bits."""
     return jnp.asarray(days, jnp.float64) / DAYS_A_YEAR
 
 
-def pick(values: Float[Array, " input"], place: Any, default: Any = 0.0) -> Float[Array, "..."]:
+def pick(
+    values: Float[Array, " input"], place: Int[Array | np.ndarray, "..."] | int, default: Float[ArrayLike, "..."] = 0.0
+) -> Float[Array, "..."]:
     """The inputs at these places, and `default` where a place is negative."""
     return jnp.where(place >= 0, values[place], default)
 
@@ -29,10 +32,11 @@ def decay_ratio(x: Float[Array, "..."]) -> Float[Array, "..."]:
 
 
 def normal_cdf(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The standard normal distribution function, N(x) = (1 + erf(x / √2)) / 2."""
     return 0.5 + 0.5 * jax.lax.erf(x * 0.5**0.5)
 
 
-def ramp(x: Float[Array, "..."], half_width: Any) -> Float[Array, "..."]:
+def ramp(x: Float[Array, "..."], half_width: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """The indicator of x > 0, made continuous over ±half_width so that derivatives see the jump."""
     return jnp.clip(0.5 + x / (2 * half_width), 0, 1)
 

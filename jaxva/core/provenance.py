@@ -1,4 +1,4 @@
-"""Which code made a result."""
+"""Hashes and version numbers that record which code made a result."""
 
 import hashlib
 import re

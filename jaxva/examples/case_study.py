@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
+from jaxtyping import Float
 
 from jaxva.book.indices import default_discounting
 from jaxva.core.tenors import add_months
@@ -58,7 +58,7 @@ def write_book(
     )
 
 
-def _settings(currencies: pd.DataFrame) -> dict[str, Any]:
+def _settings(currencies: pd.DataFrame) -> dict[str, object]:
     base, *foreign = currencies.index
     rates = {name: {"mean_reversion": 0.03, "volatility": level} for name, level in currencies.volatility.items()}
     pairs = {name + base: {"volatility": currencies.fx_volatility[name] or 0.08} for name in foreign}
@@ -73,7 +73,7 @@ def _settings(currencies: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _zero_rate(currencies: pd.DataFrame, years: Any) -> np.ndarray:
+def _zero_rate(currencies: pd.DataFrame, years: Float[np.ndarray, "..."] | float) -> np.ndarray:
     return (currencies.short + (currencies.long - currencies.short) * -np.expm1(-years / 8)).to_numpy()
 
 

@@ -65,6 +65,7 @@ T4,DEALER,swaption,sell,USD,40000000,2028-09-18,2031-09-18,0.038,USD-SOFR,payer,
 
 
 def write_book(folder: Path) -> None:
+    """Write the book and a synthetic history of rates into `folder`."""
     for name, text in _FILES.items():
         (folder / name).write_text(text)
     synthetic_history(rows=310).to_csv(folder / "history.csv")

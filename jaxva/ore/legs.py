@@ -23,6 +23,7 @@ _INFLATION = ("CPI", "YY")
 
 
 def leg_rows(data: Node) -> list[Row]:
+    """A row for each `LegData` under the node. Raises `Unsupported` if there is none, or one cannot be carried over."""
     legs = data.all("LegData")
     kinds = [leg.text("LegType") for leg in legs]
     if inflation := [kind for kind in kinds if kind in _INFLATION]:

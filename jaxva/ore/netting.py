@@ -1,14 +1,17 @@
 """One of ORE's netting sets, as the columns of netting_sets.csv."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from jaxva.core.tenors import DAYS_A_YEAR, parse_tenor
 from jaxva.ore.xml import APPROXIMATED, Node
 
+Term = TypeVar("Term")
+
 _POSTERS = {"bilateral": ("counterparty", "bank"), "callonly": ("counterparty",), "postonly": ("bank",)}
 
 
-def netting_terms(node: Node) -> dict[str, Any]:
+def netting_terms(node: Node) -> Mapping[str, object]:
     """In ORE the bank pays, or posts, and receives, or calls. A term with one side here takes the receiving one."""
     if not node.flag("ActiveCSAFlag"):
         node.skip("CSADetails")
@@ -23,7 +26,7 @@ def netting_terms(node: Node) -> dict[str, Any]:
     if others := {own.text(".", "") for own in csa.all("EligibleCollaterals/Currencies/Currency")} - {currency}:
         csa.remark(APPROXIMATED, f"Collateral is held in {currency} only, not in {', '.join(sorted(others))}.")
 
-    def both(receive: str, pay: str, read: Any, default: Any) -> Any:
+    def both(receive: str, pay: str, read: Callable[[str, Term], Term], default: Term) -> Term:
         if (value := read(receive, default)) != read(pay, default):
             csa.remark(APPROXIMATED, f"{receive} and {pay} differ. The first holds for both parties.")
         return value

@@ -13,6 +13,7 @@ _OVERNIGHT = ("lookback", "observation_shift", "lockout")
 
 
 def trade_rows(trade: Node) -> TradeRows:
+    """The rows that stand for one `Trade` element. Raises `Unsupported` for a type or term that jaxva lacks."""
     trade.skip("Envelope/AdditionalFields", "Envelope/PortfolioIds")
     kind = trade.text("TradeType")
     if kind not in _TYPES:

@@ -67,12 +67,15 @@ class Node:
         return self.element.get(name, "").strip()
 
     def skip(self, *paths: str) -> None:
-        """Terms that bear on no value."""
+        """Mark as read the terms under these paths, which bear on no value."""
         for element in (element for path in paths for top in self.element.iterfind(path) for element in top.iter()):
             self.seen.update((element, key) for key in ("", *element.keys()))
 
-    def text(self, path: str, default: Any = _NEEDED, parse: Callable[[str], Any] = str) -> Any:
-        """`parse` gives None for a text that is not supported."""
+    def text(self, path: str, default: object = _NEEDED, parse: Callable[[str], Any] = str) -> Any:
+        """The parsed text of the element at `path`, or `default` if it is absent or empty.
+
+        `parse` gives None for a text that is not supported.
+        """
         element = self.element.find(path)
         text = "" if element is None else (element.text or "").strip()
         if element is None or not text:
@@ -84,19 +87,20 @@ class Node:
             raise Unsupported(f'{element.tag} "{text[:100]}" is not supported.')
         return value
 
-    def choice(self, path: str, choices: Mapping[str, Any], default: Any = _NEEDED) -> Any:
+    def choice(self, path: str, choices: Mapping[str, Any], default: object = _NEEDED) -> Any:
         return self.text(path, default, lambda text: choices.get(re.sub(r"[\s_]", "", text).casefold()))
 
-    def flag(self, path: str, default: Any = False) -> bool:
+    def flag(self, path: str, default: object = False) -> bool:
         return self.choice(path, _FLAGS, default)
 
-    def number(self, path: str, default: Any = _NEEDED) -> float:
+    def number(self, path: str, default: object = _NEEDED) -> float:
         return self.text(path, default, _number)
 
-    def date(self, path: str, default: Any = _NEEDED) -> str:
+    def date(self, path: str, default: object = _NEEDED) -> str:
         return self.text(path, default, iso_date)
 
-    def index(self, path: str, default: Any = _NEEDED) -> str:
+    def index(self, path: str, default: object = _NEEDED) -> str:
+        """An index's name as jaxva spells it. One that is not built in is kept, with a remark."""
         name = self.text(path, default)
         known = _INDICES.get(re.sub("-1Y$", "-12M", name.upper()).removesuffix("-1D"))
         if name and not known:
@@ -107,6 +111,7 @@ class Node:
         self.remarks.append((action, reason))
 
     def refuse_the_rest(self) -> None:
+        """Raise `Unsupported` if any term under this element has not been read or skipped."""
         unread = [
             f"{element.tag} {key}".strip()
             for element in self.element.iter()

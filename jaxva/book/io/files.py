@@ -18,6 +18,7 @@ class Files:
 
 
 def read_files(section: Section) -> Files:
+    """Read `[files]`, reporting each fault to the section."""
     encoding, ignore, tables = section.text("encoding", None), section.raw("ignore", []), section.section("units")
     try:
         b"  ".decode(encoding or "utf-8", "ignore")

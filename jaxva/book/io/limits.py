@@ -14,11 +14,13 @@ MAX_NESTING = 32
 
 
 def within(count: int, limit: int, what: str, unit: str, remedy: str) -> None:
+    """Refuse a count above its limit, with a message that gives both and the remedy."""
     if count > limit:
         raise BookError(f"{what} has {count:,} {unit}, and the limit is {limit:,}. {remedy}")
 
 
 def check_shape(label: str, rows: int, columns: int, cells: int = MAX_CELLS) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     within(rows, MAX_ROWS, label, "rows", "Split the book.")
     within(columns, MAX_COLUMNS, label, "columns", "Remove those that are not needed.")
     within(rows * columns, cells, label, "cells", "Remove the rows and columns that are not needed.")

@@ -4,12 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +68,7 @@ def plain_name(text: str) -> str:
     return re.sub(r"[\s_-]", "", text).casefold()
 
 
-def _sheet(label: str, columns: list[Any], lines: np.ndarray, form: str) -> Sheet:
+def _sheet(label: str, columns: Sequence[Iterable[str] | pa.ChunkedArray], lines: np.ndarray, form: str) -> Sheet:
     trimmed = {k: pd.Series(column, dtype=str).str.strip(_INVISIBLE).array for k, column in enumerate(columns)}
     cells = pd.DataFrame(trimmed, index=lines)
     filled = (cells != "").any(axis=1)
@@ -89,7 +88,7 @@ def _spelled(column: pd.Series) -> pd.Series:
     return pd.Series([_text(value) for value in column], dtype=str)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, bytes | bytearray):  # some writers of Parquet store text as plain bytes
@@ -169,7 +168,7 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=score) if any(mark in line for line in lines for mark in _SEPARATORS) else ","
 
 
-def _rectangle(text: str, separator: str, width: int) -> list[Any] | None:
+def _rectangle(text: str, separator: str, width: int) -> list[pa.ChunkedArray] | None:
     """The fast way, for rows that are equally long and have no quotation marks."""
     names = [str(column) for column in range(width)]
     try:

@@ -195,6 +195,7 @@ def _notes(sheet: Sheet, header: Header) -> tuple[str, ...]:
 
 
 def is_blank(column: pd.Series) -> pd.Series:
+    """Which cells are empty: "" in a column of text, and missing in any other."""
     return column == "" if pd.api.types.is_string_dtype(column) else column.isna()
 
 

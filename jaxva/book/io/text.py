@@ -21,6 +21,7 @@ _REMEDY = "Save it as UTF-8, or for a table set encoding under [files] in book.t
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's bytes. One of more than `limit` is refused before it is read."""
     try:
         within(path.stat().st_size, limit, path.name, "bytes", "Split it, or remove what is not needed.")
         if not path.is_file():

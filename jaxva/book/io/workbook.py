@@ -4,10 +4,9 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from defusedxml import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook
@@ -46,6 +45,7 @@ def _members(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def sheet_names(path: Path) -> list[str]:
+    """The names of a workbook's sheets."""
     with _opened(path) as archive:
         return list(_members(archive))
 
@@ -57,7 +57,7 @@ def counts_from_1904(path: Path) -> bool:
         return any(own.get("date1904", "").lower() in ("1", "true") for own in properties)
 
 
-def sheet_rows(path: Path, name: str, label: str) -> list[list[Any]]:
+def sheet_rows(path: Path, name: str, label: str) -> Sequence[Sequence[object]]:
     """The cells from A1 on. One that is merged down a column stands in each of its rows."""
     with _opened(path) as archive:
         _inspect(archive.read(_members(archive)[name]), label)

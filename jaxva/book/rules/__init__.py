@@ -17,6 +17,7 @@ _DIVISORS = ("alpha", "duration_rate", "discount_rate", "days_a_year", "shortest
 
 @cache
 def published() -> Rules:
+    """The regulators' parameters as shipped, by the name of each data file."""
     files = sorted(Path(__file__).parent.glob("*.toml"))
     return {path.stem: tomllib.loads(path.read_text(encoding="utf-8")) for path in files}
 
@@ -39,7 +40,7 @@ def read_rules(section: Section, usual: Rules) -> Rules:
     return rules
 
 
-def _alike(value: Any, usual: Any, low: float, high: float) -> bool:
+def _alike(value: object, usual: object, low: float, high: float) -> bool:
     if not isinstance(usual, list):
         return is_number(value, low, high)
     if not isinstance(value, list | tuple):
