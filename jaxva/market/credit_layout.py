@@ -35,7 +35,10 @@ class CdsContracts(NamedTuple):
 
 
 class CreditLayout(NamedTuple):
-    """The bank is name 0. `quoted` are the curves built from CDS, and `contract` is the one behind each pillar."""
+    """The pillars of the credit and funding curves, and the `curve` and `recovery` of each name.
+
+    The bank is name 0. `quoted` are the curves built from CDS, and `contract` is the one behind each pillar.
+    """
 
     pillars: Pillars
     curve_recovery: Int[np.ndarray, " curve"]
@@ -74,6 +77,10 @@ def credit_curves(book: Book) -> dict[str, str]:
 def lay_out_credit(
     book: Book, universe: RiskFactors, curve_of: dict[str, str], funding_sets: list[str]
 ) -> CreditLayout:
+    """Find the quotes behind each name's credit curve and each funding set's spreads, and refuse any that clash.
+
+    `curve_of` is from `credit_curves`. A funding set with no quotes of its own takes the bank's.
+    """
     market, faults = book.market, Faults()
     curves = sorted(set(curve_of.values()))
     rows = market[market.kind.isin(CREDIT_KINDS) & market.name.isin(curves)]
@@ -126,7 +133,10 @@ def _last_twentieth(date: np.datetime64) -> np.datetime64:
 
 
 def cds_maturity(tenor: str, today: np.datetime64) -> np.datetime64:
-    """Maturities roll on 20 March and 20 September. A date stands for itself."""
+    """The maturity of a standard CDS traded today. Those roll on 20 March and 20 September.
+
+    A `tenor` that is a date stands for itself.
+    """
     length = parse_tenor(tenor)
     if length is None:
         return np.datetime64(tenor, "D")
@@ -136,7 +146,7 @@ def cds_maturity(tenor: str, today: np.datetime64) -> np.datetime64:
 
 
 def cds_contracts(maturities: Dates, universe: RiskFactors) -> CdsContracts:
-    """Quarterly premiums on Act/360, the last period counting its final day too."""
+    """The schedules of standard CDS: quarterly premiums on Act/360, the last period counting its final day too."""
     today = universe.today
     first = _last_twentieth(today)
     if adjust(first, "Weekends", "following") > today:

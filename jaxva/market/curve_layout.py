@@ -61,6 +61,7 @@ def pillars_of(rows: pd.DataFrame, names: list[str], days: np.ndarray) -> Pillar
 
 
 def lay_out_curves(book: Book, universe: RiskFactors, horizon: int) -> CurveLayout:
+    """Turn the market's rate, FX and forward quotes into equations, for curves that reach `horizon` days."""
     market, faults = book.market, Faults()
     quotes = market[market.kind.isin(CURVE_KINDS)].rename_axis("quote").reset_index()
     quotes = quotes[~quotes.quote.isin(twin_quotes(book).index)].reset_index(drop=True)
@@ -163,6 +164,7 @@ def spot_starting(quotes: pd.DataFrame, book: Book) -> pd.DataFrame:
 
 
 def _par_flows(par: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, Cashflows]:
+    """The floating flows and the annuity flows of each deposit and swap that is quoted by its par rate."""
     if par.empty:
         return NO_FLOWS, NO_FLOWS
     swaps, faults = spot_starting(par, book), Faults()

@@ -1,10 +1,9 @@
 """Discount, projection and forward curves, and today's prices of the assets."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.numerics import pick, solve, years
@@ -25,15 +24,23 @@ class Curves(eqx.Module):
     misfit: Float[Array, " quote"]
 
     def present_value(self, flows: Cashflows) -> Float[Array, " flow"]:
-        """In the base currency; `Cashflows` has the formula."""
+        """Each flow's value today, in the base currency. `Cashflows` has the formula."""
         delivery = flows.maturity + flows.spot_days
         rolled = self.by_asset[flows.account, flows.pay] - self.by_asset[flows.account, delivery]
         growth = self.by_index[flows.curve, flows.start] - self.by_index[flows.curve, flows.end]
         return self.spot[flows.asset] * flows.amount * jnp.exp(self.by_asset[flows.asset, delivery] + rolled + growth)
 
 
-def log_linear(pillars: Pillars, values: Float[Array, "curve pillar"], curve: Any, day: Any) -> Float[Array, "..."]:
-    """Linear through (0, 0) and each curve's pillars, and on beyond the last at the same slope."""
+def log_linear(
+    pillars: Pillars,
+    values: Float[Array, "curve pillar"],
+    curve: Int[Array | np.ndarray, "..."],
+    day: Int[Array | np.ndarray, "..."],
+) -> Float[Array, "..."]:
+    """The log discount factor of each `curve` on each `day`, given its `values` at the pillars.
+
+    Linear through (0, 0) and each curve's pillars, and on beyond the last at the same slope.
+    """
     real = pillars.place >= 0
     knots, levels = (jnp.pad(array, ((0, 0), (1, 0))) for array in (pillars.day, jnp.where(real, values, 0)))
     passed = (real[curve] & (pillars.day[curve] < day[..., None])).sum(axis=-1)
@@ -43,7 +50,12 @@ def log_linear(pillars: Pillars, values: Float[Array, "curve pillar"], curve: An
 
 
 def build_curves(values: Float[Array, " input"], layout: CurveLayout) -> Curves:
-    """All rate curves are solved at once, so that a projection curve follows the curve that discounts it."""
+    """Bootstrap today's curves from the inputs.
+
+    Each par quote gives the equation PV(floating) = quote · PV(annuity), and each zero rate or discount factor gives
+    its pillar directly. All rate curves are solved at once, so that a projection curve follows the curve that discounts
+    it. An underlying's yield curve then follows from its forwards: log(forward / spot) + log P.
+    """
     quotes = values[layout.quote]
     direct = jnp.where(
         layout.is_discount, jnp.log(jnp.where(layout.is_discount, quotes, 1)), -quotes * years(layout.day)

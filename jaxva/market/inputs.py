@@ -10,7 +10,11 @@ LABELS = ["kind", "quote", "tenor", "term"]
 
 
 class Inputs:
-    """The market's rows come first, in order, so a quote's row number is its place. Layouts hold places."""
+    """The flat vector of differentiable inputs, as it is being collected.
+
+    An input's place is its index in that vector, and layouts hold places. The market's rows come first, in order, so a
+    quote's row number is its place.
+    """
 
     def __init__(self, market: pd.DataFrame) -> None:
         self._rows = list(market[["kind", "name", "tenor", "term", "value"]].itertuples(index=False, name=None))
@@ -30,4 +34,5 @@ class Inputs:
         return len(self._rows) - 1
 
     def table(self) -> pd.DataFrame:
+        """One row for each input, in order of place, with its labels and its value."""
         return pd.DataFrame(self._rows, columns=[*LABELS, "value"])

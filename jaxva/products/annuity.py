@@ -1,4 +1,4 @@
-"""What turns an upfront amount into a running spread."""
+"""A trade's annuity: the value of a running rate of 1, which turns an upfront amount into a spread."""
 
 import numpy as np
 import pandas as pd

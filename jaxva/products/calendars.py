@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxva.core.tenors import Dates, days_from, month_end
 
@@ -38,6 +38,7 @@ _SERIAL_ZERO = np.datetime64("1899-12-30")
 
 @cache
 def business_days(name: str) -> np.busdaycalendar:
+    """The named calendar. Names joined by `+` have the holidays of each, and `None` has no days off at all."""
     if name == "None":
         return np.busdaycalendar(weekmask="1111111")
     sources = [_HOLIDAYS[part]() for part in name.split("+") if part in _HOLIDAYS]
@@ -47,7 +48,10 @@ def business_days(name: str) -> np.busdaycalendar:
 
 
 def adjust(dates: Any, calendar: str, rule: Any = "modifiedfollowing") -> Dates:
-    """`rule` is a business day convention, spelled as in trades.csv or as NumPy does."""
+    """Move each date that is not a business day to one that is.
+
+    `rule` is a business day convention, spelled as in trades.csv or as NumPy does.
+    """
     if rule == "unadjusted":
         return np.array(dates, "datetime64[D]")
     return np.busday_offset(
@@ -55,7 +59,7 @@ def adjust(dates: Any, calendar: str, rule: Any = "modifiedfollowing") -> Dates:
     )
 
 
-def advance(dates: Any, days: Any, calendar: str) -> Dates:
+def advance(dates: Dates | np.datetime64, days: Int[np.ndarray, "..."] | int, calendar: str) -> Dates:
     """Move by business days. From a holiday, the first business day reached counts as one."""
     days, holidays = np.asarray(days, np.int64), business_days(calendar)
     forward = np.busday_offset(dates, days, roll="backward", busdaycal=holidays)
@@ -65,10 +69,12 @@ def advance(dates: Any, days: Any, calendar: str) -> Dates:
 
 
 def ends_its_month(dates: Dates, calendar: str) -> np.ndarray:
+    """Whether each date is on or after the last business day of its month."""
     return dates >= adjust(month_end(dates), calendar, "preceding")
 
 
 def year_fraction(start: Dates, end: Dates, day_count: str) -> Float[np.ndarray, "..."]:
+    """The length of each period in years, under Act/360, Act/365F, Act/Act, 30E/360 or 30/360."""
     if day_count in ("Act/360", "Act/365F"):
         return (end - start).astype(float) / int(day_count[4:7])
     if day_count == "Act/Act":

@@ -30,7 +30,7 @@ class ProductFlows(NamedTuple):
 
 @dataclass(frozen=True)
 class ProductContext:
-    """What a product makes its cash flows with."""
+    """What a product makes its cash flows with: the book, and helpers that build payments and legs."""
 
     book: Book
     universe: RiskFactors

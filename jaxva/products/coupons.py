@@ -19,7 +19,9 @@ _DAYS = 2**20  # so that leg · _DAYS + date sorts by leg and then by date
 
 
 class Coupons(NamedTuple):
-    """Each pays notional · accrual · (rate + gearing · the index's rate). A floating one's `rate` is its spread.
+    """The coupons of some legs.
+
+    Each pays notional · accrual · (rate + gearing · the index's rate). A floating one's `rate` is its spread.
 
     A leg's coupons are consecutive and in order. `leg` is its place among the legs that were resolved together.
     """
@@ -43,6 +45,7 @@ def _frequency(first: pd.Series, index: Index) -> Tenor:
 
 
 def check_size(groups: list[tuple[pd.DataFrame, Index]]) -> None:
+    """Refuse legs that would have more coupons than the limit, before any is made."""
     count = sum(
         int(most_periods(as_dates(legs.start), as_dates(legs.end), _frequency(legs.iloc[0], index)).sum())
         for legs, index in groups
@@ -51,7 +54,7 @@ def check_size(groups: list[tuple[pd.DataFrame, Index]]) -> None:
 
 
 def make_coupons(legs: pd.DataFrame, index: Index, faults: Faults) -> Coupons:
-    """For legs that share their conventions."""
+    """The schedule, notionals and rates of legs that share their conventions."""
     first = legs.iloc[0]
     floats = first["index"] != ""
     day_count = first.day_count or (index.day_count if floats else index.fixed_day_count)

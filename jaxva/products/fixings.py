@@ -1,4 +1,4 @@
-"""What the past has already settled of a floating coupon."""
+"""Published fixings, and the part of a floating coupon that they have already settled."""
 
 import numpy as np
 import pandas as pd

@@ -1,7 +1,6 @@
 """Coupons to flows, for each way in which a rate is set."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -18,6 +17,7 @@ Made = list[tuple[Cashflows, Int[np.ndarray, " flow"]]]  # flows, each with its 
 
 
 def fixed(coupons: Coupons, asset: int, rate: np.ndarray, universe: RiskFactors) -> Cashflows:
+    """Each coupon as one known payment: notional · accrual · rate."""
     return make_flows(coupons.trade, asset, coupons.notional * coupons.accrual * rate, universe.days(coupons.pay))
 
 
@@ -66,7 +66,7 @@ class Floating:
         return self._made(known, rate, growing, per_unit * (1 - (grown - scale)), earlier(end, lag))
 
     def term(self) -> Made:
-        """A rate set in advance, and forecast over the coupon's own period."""
+        """The flows of coupons whose rate is set in advance, and forecast over the coupon's own period."""
         coupons, days = self.coupons, self.universe.days
         fixing, known, rate = self._term_rates()
         per_unit = (
@@ -111,7 +111,8 @@ class Floating:
     def _span(self, start: Dates, end: Dates) -> Float[np.ndarray, "..."]:
         return year_fraction(start, end, self.fixings.index.day_count)
 
-    def _growing(self, amount: np.ndarray, start: Dates, end: Dates, **timing: Any) -> Cashflows:
+    def _growing(self, amount: np.ndarray, start: Dates, end: Dates, **timing: Int[np.ndarray, " coupon"]) -> Cashflows:
+        """Flows of `amount` times the index's growth from `start` to `end`. `timing` replaces their other days."""
         days, curve = self.universe.days, self.universe.curves.index(self.fixings.name)
         timing = {"pay": days(self.coupons.pay), "maturity": days(start)} | timing
         return make_flows(

@@ -1,17 +1,23 @@
 """The resolved form of every trade: flows, and the exercise decisions that some of them wait on."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxva.core.arrays import NONE
 
 BLACK, SWAPTION, BERMUDAN, SCRIPTED = range(4)  # the last is a user's payoff: one gate, with no flows
 
+Column = np.ndarray | pd.Series | pd.Index | Sequence[float] | float  # a value for each row, or one for all
+
 
 class Cashflows(NamedTuple):
-    """Each row is a bond of `asset` that matures on day `maturity`, and is paid on day `pay`.
+    """A table of cash flows, to which every trade is reduced.
+
+    Each row is a bond of `asset` that matures on day `maturity`, and is paid on day `pay`.
 
     From maturity to payment the proceeds roll in the bank account of the currency `account`, which is how an
     overnight coupon accrues. With a `fixing` day they earn the term rate seen on that day instead.
@@ -40,7 +46,9 @@ class Cashflows(NamedTuple):
 
 
 class ExerciseDates(NamedTuple):
-    """One row for each exercise date. A trade's gates are consecutive from `first`, in order of `day`.
+    """A table of the options' exercise dates, each of which is called a gate.
+
+    One row for each exercise date. A trade's gates are consecutive from `first`, in order of `day`.
 
     Exercising enters the flows of that gate and of the trade's later ones. `sign` is +1 where the bank holds the
     right, and the flows are the holder's. A BLACK gate has exactly two flows, of opposite signs, and only the
@@ -56,7 +64,9 @@ class ExerciseDates(NamedTuple):
     physical: Bool[np.ndarray, " gate"]
 
 
-def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Cashflows:
+def make_flows(
+    trade: np.ndarray | pd.Series | pd.Index | Sequence[int], asset: Column, amount: Column, pay: Column, **rest: Column
+) -> Cashflows:
     """Plain payments, but for the fields of `Cashflows` that `rest` gives. Scalars are broadcast."""
     plain = {"maturity": pay, "account": asset, "curve": 0, "start": 0, "end": 0, "fixing": NONE, "gate": NONE}
     given = {"trade": trade, "asset": asset, "amount": amount, "pay": pay, "leaves": pay, "spot_days": 0} | plain | rest
@@ -64,14 +74,21 @@ def make_flows(trade: Any, asset: Any, amount: Any, pay: Any, **rest: Any) -> Ca
 
 
 def make_gates(
-    trade: Any, day: Any, style: Any, asset: Any, sign: Any, physical: Any, first: Any = None
+    trade: np.ndarray | pd.Series | pd.Index | Sequence[int],
+    day: Column,
+    style: Column,
+    asset: Column,
+    sign: Column,
+    physical: Column,
+    first: Int[np.ndarray, " gate"] | None = None,
 ) -> ExerciseDates:
+    """A table of exercise dates. Scalars are broadcast, and by default each date is an option of its own."""
     first = np.arange(len(trade)) if first is None else first
     given = dict(zip(ExerciseDates._fields, (trade, day, first, style, asset, sign, physical), strict=True))
     return ExerciseDates(**_columns(given, len(trade), {"sign": float, "physical": bool}))
 
 
-def _columns(given: dict[str, Any], length: int, types: dict[str, type]) -> dict[str, np.ndarray]:
+def _columns(given: Mapping[str, Column], length: int, types: dict[str, type]) -> dict[str, np.ndarray]:
     return {name: np.broadcast_to(value, length).astype(types.get(name, np.int32)) for name, value in given.items()}
 
 

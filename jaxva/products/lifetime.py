@@ -1,4 +1,4 @@
-"""What can befall a trade of any type: fees and premiums, and an end that has already come."""
+"""What applies to a trade of any type: its fees and premiums, and whether it has already ended."""
 
 import pandas as pd
 
@@ -11,14 +11,16 @@ from jaxva.products.universe import RiskFactors
 
 
 def live_trades(trades: pd.DataFrame, universe: RiskFactors) -> pd.DataFrame:
-    """Without those past their break, and the swaptions past their last exercise date."""
+    """The trades without those past their break, and without the swaptions past their last exercise date."""
     lapsed = (trades.type == "swaption") & (trades.expiry.str[-10:] < str(universe.today))
     over = lapsed | (trades.break_date <= universe.today)
     return trades[~over] if over.any() else trades
 
 
 def payments(trades: pd.DataFrame, universe: RiskFactors) -> Cashflows:
-    """The bank receives a positive fee, and an option's buyer pays its premium. Neither waits on an exercise.
+    """The flows of the trades' fees and premiums.
+
+    The bank receives a positive fee, and an option's buyer pays its premium. Neither waits on an exercise.
 
     Unless it is named, the currency is the trade's, or for an FX option that of its strike.
     """

@@ -17,7 +17,10 @@ RESET_LAG = 2  # business days from the fixing of the exchange rate to the perio
 
 
 def exchanges(coupons: Coupons, asset: int, initial: bool, calendar: str, universe: RiskFactors) -> Made:
-    """Whoever receives the coupons lends the notional, and has it back as it steps down and at the end."""
+    """The flows of the legs' exchanges of notional, with the first only if `initial`.
+
+    Whoever receives the coupons lends the notional, and has it back as it steps down and at the end.
+    """
     first, last = (np.diff(coupons.leg, **{side: -1}) != 0 for side in ("prepend", "append"))
     lent = coupons.notional - np.where(first, 0 if initial else coupons.notional, np.roll(coupons.notional, 1))
     made = []
@@ -31,7 +34,11 @@ def exchanges(coupons: Coupons, asset: int, initial: bool, calendar: str, univer
 def reset_notionals(
     coupons: Coupons, legs: pd.DataFrame, calendar: str, book: Book
 ) -> tuple[Coupons, Bool[np.ndarray, " coupon"]]:
-    """After the first period, the other leg's notional: converted where its rate has fixed, and else still foreign."""
+    """The coupons with notionals that reset to the other leg's, and which of those are still foreign.
+
+    After the first period the notional is the other leg's: converted where its rate has fixed, and else left in its own
+    currency.
+    """
     today, pair = book.settings.today, legs.reset_from.iloc[0] + legs.currency.iloc[0]
     later = (np.diff(coupons.leg, prepend=-1) == 0) & (coupons.pay > today)
     rate, leg = np.ones(len(later)), coupons.leg[later]
@@ -44,7 +51,9 @@ def reset_notionals(
 def resetting(
     made: Made, coupons: Coupons, foreign: np.ndarray, asset: int, source: int, calendar: str, universe: RiskFactors
 ) -> Made:
-    """Each period lends its own notional. One still `foreign` is converted on its fixing day.
+    """The flows of a leg whose notional resets, given those of its interest.
+
+    Each period lends its own notional. One still `foreign` is converted on its fixing day.
 
     It is then an amount of the leg's currency, which rolls until it is paid. A fixing is a spot rate, for delivery at
     the period's start, so today's value is that of the forward rate to the start.

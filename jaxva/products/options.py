@@ -43,11 +43,13 @@ def cap_or_floor(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> tup
 
 
 def fx_option(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, ExerciseDates]:
+    """A European option to exchange two currencies, settled in cash at expiry."""
     legs = fx_exchange(trades, np.where(trades.option == "call", 1.0, -1.0), trades.expiry.to_numpy(str), universe)
     return _cash_settled(legs, trades)
 
 
 def option(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, ExerciseDates]:
+    """A European option on an equity or commodity, settled in cash at expiry."""
     return _cash_settled(delivery(trades, np.where(trades.option == "call", 1.0, -1.0), universe), trades)
 
 

@@ -20,7 +20,9 @@ from jaxva.products.universe import RiskFactors
 
 
 class Scripted(NamedTuple):
-    """Observation k is the value, on its day, of the flows whose `trade` is 2k over that of those with 2k + 1.
+    """A user's payoff with its observations written as flows.
+
+    Observation k is the value, on its day, of the flows whose `trade` is 2k over that of those with 2k + 1.
 
     `assets` are those that matter, and the payoff's currency is the first. `units` pay the notional on the day of
     each payment and then of each chance to exercise. If it `remembers`, exercise depends on earlier observations.
@@ -38,7 +40,7 @@ class Scripted(NamedTuple):
 def resolve_payoffs(
     trades: pd.DataFrame, book: Book, universe: RiskFactors, first: int
 ) -> tuple[tuple[Scripted, ...], ExerciseDates]:
-    """Those that have not matured. Their gates are numbered from `first`."""
+    """The payoffs that have not matured, and a gate for each, numbered from `first`."""
     faults, given = Faults(), {payoff.trade_id: payoff for payoff in book.payoffs}
     scripts = {number: script_of(given[name], book.settings) for number, name in trades.trade_id.items()}
     trades = trades[np.array([script.last > 0 for script in scripts.values()], bool)]

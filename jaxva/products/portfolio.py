@@ -17,7 +17,9 @@ from jaxva.products.universe import RiskFactors
 
 
 class Portfolio(NamedTuple):
-    """`last` is the day on which each trade makes its last payment, 0 for one that has matured.
+    """The flows, exercise dates and scripted payoffs of all a book's trades.
+
+    `last` is the day on which each trade makes its last payment, 0 for one that has matured.
 
     `doubts` are warnings on terms that are valid and probably not meant.
     """
@@ -30,6 +32,7 @@ class Portfolio(NamedTuple):
 
 
 def resolve_trades(book: Book, universe: RiskFactors) -> Portfolio:
+    """Turn every live trade into flows and exercise dates by its product, and leave out what has been paid."""
     faults, all_flows, all_gates, count = Faults(), [payments(book.trades, universe)], [NO_GATES], 0
     scripted, doubts = book.trades.type == PAYOFF, []
     for name, trades in live_trades(book.trades[~scripted], universe).groupby("type"):

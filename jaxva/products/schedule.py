@@ -11,12 +11,15 @@ from jaxva.products.calendars import adjust, ends_its_month
 
 
 class Periods(NamedTuple):
+    """Adjusted accrual periods, each with the number of its leg."""
+
     leg: Int[np.ndarray, " period"]
     start: Dates
     end: Dates
 
 
 def most_periods(start: Dates, end: Dates, frequency: Tenor) -> Int[np.ndarray, " leg"]:
+    """An upper bound on the number of each leg's periods."""
     shortest = (28 if frequency.months == 1 else 30 * frequency.months) + frequency.days
     return (end - start).astype(int) // shortest + 2
 
@@ -30,7 +33,9 @@ def periods(
     stub: str = "",
     rule: str = "",
 ) -> Periods:
-    """Roll backward from `end`, or forward from `start` for a back stub, and adjust by `rule`.
+    """The accrual periods of legs that share a frequency and a calendar.
+
+    Roll backward from `end`, or forward from `start` for a back stub, and adjust by `rule`.
 
     With `month_ends`, a leg that rolls from its month's last business day keeps to month ends. A long stub is a
     short one joined to its neighbour, and so is a period whose ends adjust to the same business day.

@@ -22,7 +22,9 @@ Keys = Int[np.ndarray, " key"]
 def resolve_swaptions(
     trades: pd.DataFrame, book: Book, universe: RiskFactors
 ) -> tuple[Cashflows, ExerciseDates, tuple[str, ...]]:
-    """Each coupon waits behind the last exercise date on or before its start. Past dates have lapsed.
+    """The flows of the swaps that European and Bermudan swaptions enter, and their exercise dates.
+
+    Each coupon waits behind the last exercise date on or before its start. Past dates have lapsed.
 
     The texts are warnings on dates that fit the coupons badly.
     """
@@ -57,7 +59,10 @@ def resolve_swaptions(
 
 
 def _exercise_dates(trades: pd.DataFrame, begins: Keys, book: Book, universe: RiskFactors) -> Keys:
-    """One on a holiday moves back to the last business day if a coupon starts then, as at the end of a month."""
+    """The exercise dates still to come, as sorted keys of trade and day.
+
+    One on a holiday moves back to the last business day if a coupon starts then, as at the end of a month.
+    """
     expiries = trades.expiry.str.split().explode()
     dates, owner = expiries.to_numpy(str).astype("datetime64[D]"), expiries.index.to_numpy()
     earlier, index = dates.copy(), trades["index"][owner].to_numpy()

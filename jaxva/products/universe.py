@@ -1,8 +1,7 @@
 """The assets and curves that a book's market and model describe, and their places in the arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,16 @@ from jaxtyping import Int
 from jaxva.book.load import Book
 from jaxva.book.quotes import CURVE_KINDS
 from jaxva.core.errors import Faults, suggest
-from jaxva.core.tenors import days_from
+from jaxva.core.tenors import DatesLike, days_from
 
 Route = tuple[tuple[str, int], ...]  # the pairs, each to the power ±1, whose product prices a currency in the base
 
 
 @dataclass(frozen=True)
 class RiskFactors:
-    """Assets are the currencies, the base one first, and then the equities and commodities.
+    """The currencies, underlyings and curves of a book, in the order that the arrays have them.
+
+    Assets are the currencies, the base one first, and then the equities and commodities.
 
     Whatever is both quoted and modelled is here, traded or not, so that the paths do not depend on the trades.
     """
@@ -32,12 +33,15 @@ class RiskFactors:
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The currencies, and then the equities and commodities."""
         return (*self.currencies, *self.underlyings)
 
-    def asset(self, names: Any) -> Int[np.ndarray, " row"]:
+    def asset(self, names: Collection[str]) -> Int[np.ndarray, " row"]:
+        """Each name's place among the `assets`, or -1 for one that is not there."""
         return pd.Index(self.assets).get_indexer(names)
 
-    def days(self, dates: Any) -> Int[np.ndarray, " row"]:
+    def days(self, dates: DatesLike | Sequence[np.datetime64 | None]) -> Int[np.ndarray, " row"]:
+        """Each date as a number of days from today."""
         return days_from(self.today, dates)
 
 
@@ -55,6 +59,7 @@ def routes(pairs: Iterable[str], base: str) -> dict[str, Route]:
 
 
 def modelled_pairs(book: Book) -> list[str]:
+    """The currency pairs that have a `[model.NAME]` table."""
     fx = book.market.name[book.market.kind == "fx"]
     codes = {*book.settings.discounting, *fx.str[:3], *fx.str[3:]}
     return [name for name in book.settings.models if name[:3] in codes and name[3:] in codes]

@@ -14,7 +14,9 @@ _ROUNDING = 1e-11
 
 
 class Correlations(NamedTuple):
-    """Places among the inputs, with -1 in `signs` where a pair was written the other way round.
+    """Where each correlation stands among the inputs.
+
+    Places among the inputs, with -1 in `signs` where a pair was written the other way round.
 
     `names` has a row for each credit name; that of a name with its own driver is empty.
     """
@@ -27,7 +29,10 @@ class Correlations(NamedTuple):
 def lay_out_correlations(
     book: Book, drivers: list[str], names: list[str], pooled: set[str], inputs: Inputs
 ) -> Correlations:
-    """`pooled` are the random names that are not drivers. A currency's own name stands for its first factor."""
+    """Add each of the book's correlations to the inputs, and refuse a set that is not positive semi-definite.
+
+    `pooled` are the random names that are not drivers. A currency's own name stands for its first factor.
+    """
     settings, faults, count = book.settings, Faults(), len(drivers)
     rows = {name: (count + row, 1) for row, name in enumerate(names) if name in pooled}
     rows |= {name[3:] + name[:3]: (row, -1) for row, name in enumerate(drivers) if len(name) == 6 and name not in names}
@@ -80,7 +85,10 @@ def _check_drivers(matrix: np.ndarray, drivers: list[str]) -> None:
 
 
 def nearest_valid(matrix: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:
-    """Alternating projections (Higham, 2002), with room left for rounding to four decimals."""
+    """The nearest correlation matrix, by alternating projections (Higham, 2002).
+
+    Its eigenvalues are kept a little above zero, so that it stays valid when rounded to four decimals.
+    """
     nearest, correction = matrix.copy(), np.zeros_like(matrix)
     for _ in range(500):
         target = nearest - correction

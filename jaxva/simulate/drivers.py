@@ -21,7 +21,10 @@ NAMES_WITH_OWN_DRIVER = 8
 
 
 class NameLayout(NamedTuple):
-    """Random credit. A name that is not a driver itself takes what is its own from the last driver."""
+    """The places among the inputs of each credit name's parameters, and its driver. NONE if it is not random.
+
+    A random name that is not a driver itself takes its idiosyncratic part from the last driver.
+    """
 
     mean_reversion: Int[np.ndarray, " name"]
     volatility: Int[np.ndarray, " name"]
@@ -29,7 +32,9 @@ class NameLayout(NamedTuple):
 
 
 class ModelLayout(NamedTuple):
-    """Drivers are the rate factors, then the lognormal prices, then those of credit.
+    """The structure of the cross-asset model, with each parameter given as its place among the inputs.
+
+    Drivers are the rate factors, then the lognormal prices, then those of credit.
 
     Volatilities are constant up to each day in `breaks`. An asset's log price in the base currency loads on the
     lognormal drivers by `loadings`; `member` marks the factors of its own interest rate. A parameter that
@@ -49,14 +54,17 @@ Driver = tuple[str, int]  # a model's name, and the number of one of its factors
 
 
 def name_keys(names: Iterable[str]) -> UInt32[np.ndarray, " name"]:
-    """A name's random numbers follow from the name alone, so that other names can come and go."""
+    """A key for each name's random numbers. It depends on the name alone, so that others can come and go."""
     return np.array([zlib.crc32(name.encode()) for name in names], np.uint32)
 
 
 def lay_out_model(
     book: Book, universe: RiskFactors, names: list[str], targets: pd.DataFrame, inputs: Inputs
 ) -> ModelLayout:
-    """For models that `check_models` has passed. `targets` are the options that they are calibrated to."""
+    """Number the model's drivers, and add their parameters to the inputs.
+
+    For models that `check_models` has passed. `targets` are the options that they are calibrated to.
+    """
     models, prices = book.settings.models, lognormal_prices(universe)
     random = [name for name in names if name in models and models[name].volatility]
     moving = moving_drivers(book, universe)
@@ -80,12 +88,13 @@ def lay_out_model(
 
 
 def lognormal_prices(universe: RiskFactors) -> list[str]:
+    """The names of the simulated prices: the currency pairs, and then the equities and commodities."""
     pairs = {pair for currency in universe.currencies for pair, _ in universe.modelled[currency]}
     return [*sorted(pairs), *universe.underlyings]
 
 
 def moving_drivers(book: Book, universe: RiskFactors) -> list[Driver]:
-    """The rate factors, and then the lognormal prices."""
+    """The drivers of the market, as against those of credit: the rate factors, and then the lognormal prices."""
     models = book.settings.models
     factors = [(name, k) for name in universe.currencies for k in range(len(models[name].mean_reversion))]
     return [*factors, *((name, 0) for name in lognormal_prices(universe))]

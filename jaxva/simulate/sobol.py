@@ -3,12 +3,14 @@
 import heapq
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, ArrayLike, Float, Int, Integer, UInt32
+
+Bits = TypeVar("Bits", np.ndarray, Array)  # of uint32
 
 DIMENSIONS = 1024
 _RUN = 48  # steps that the bridge fills with one small product
@@ -27,7 +29,10 @@ class Bridge(NamedTuple):
 
 
 def build_bridge(ahead: Int[np.ndarray, " more"], steps: int) -> Bridge:
-    """Halve the longest interval first. The weights are orthonormal, so the steps' normals stay independent."""
+    """The Brownian bridge over the days `ahead`, cut to its first `steps` steps.
+
+    The longest interval is halved first. The weights are orthonormal, so the steps' normals stay independent.
+    """
     root, count, runs = np.sqrt(np.diff(ahead)), len(ahead) - 1, -(-steps // _RUN)
     length = -(-steps // runs)
     used: list[dict[int, np.ndarray]] = [{} for _ in range(runs)]
@@ -75,11 +80,14 @@ class Stream(NamedTuple):
     points: UInt32[Array, "dimension path"]
     key: UInt32[Array, ""]
 
-    def hashed(self, number: Any) -> UInt32[Array, "..."]:
+    def hashed(self, number: Integer[ArrayLike, "..."]) -> UInt32[Array, "..."]:
+        """A 32-bit hash of each number under the block's key."""
         return _mix(_mix(jnp.asarray(number).astype(jnp.uint32) ^ self.key) + self.key)
 
-    def uniforms(self, dimension: Any) -> Float[Array, "... path"]:
-        """Owen-scrambled by the hash of Laine and Karras, with the constants of Burley (2020).
+    def uniforms(self, dimension: Integer[ArrayLike, "..."]) -> Float[Array, "... path"]:
+        """The block's Sobol points in each `dimension`, strictly between 0 and 1.
+
+        Owen-scrambled by the hash of Laine and Karras, with the constants of Burley (2020).
 
         Dimensions past the table borrow its rows under scrambles of their own. That can add variance, never bias.
         """
@@ -91,30 +99,37 @@ class Stream(NamedTuple):
             bits ^= bits * np.uint32(multiplier)
         return ((_reverse_bits(bits) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
 
-    def normals(self, dimension: Any) -> Float[Array, "... path"]:
-        """In single precision whatever the run's, so that precision does not change the paths."""
+    def normals(self, dimension: Integer[ArrayLike, "..."]) -> Float[Array, "... path"]:
+        """Unit normals in each `dimension`, by the inverse of the distribution function.
+
+        In single precision whatever the run's, so that precision does not change the paths.
+        """
         return 2**0.5 * jax.lax.erf_inv(2 * self.uniforms(dimension) - 1)
 
 
-def stream(points: UInt32[Array, "dimension path"], seed: Any, block: Any) -> Stream:
+def stream(
+    points: UInt32[Array, "dimension path"], seed: Integer[ArrayLike, ""], block: Integer[ArrayLike, ""]
+) -> Stream:
+    """The random numbers of one block, whose scramble depends only on the seed and the block's number."""
     seed, block = (jnp.asarray(number).astype(jnp.uint32) for number in (seed, block))
     return Stream(points, _mix(_mix(seed + np.uint32(0x9E3779B9)) + block))
 
 
 def bridged_normals(numbers: Stream, bridge: Bridge, steps: int, drivers: int) -> Float[Array, "step driver path"]:
+    """Independent unit normals for each step and driver, with the best Sobol dimensions on the longest moves."""
     normals = numbers.normals(bridge.rank[..., None] * drivers + np.arange(drivers)[None, None])
     mixed = jnp.asarray(bridge.weight) @ normals.reshape(*bridge.rank.shape, -1).astype(bridge.weight.dtype)
     return mixed.reshape(-1, drivers, normals.shape[-1])[:steps]
 
 
-def _mix(bits: Any) -> Any:
+def _mix(bits: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
     """The finaliser of MurmurHash3."""
     bits = (bits ^ (bits >> 16)) * np.uint32(0x85EBCA6B)
     bits = (bits ^ (bits >> 13)) * np.uint32(0xC2B2AE35)
     return bits ^ (bits >> 16)
 
 
-def _reverse_bits(bits: Any) -> Any:
+def _reverse_bits(bits: Bits) -> Bits:
     for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0x0000FFFF)):
         bits = ((bits >> shift) & np.uint32(mask)) | ((bits & np.uint32(mask)) << shift)
     return bits
