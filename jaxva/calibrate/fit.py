@@ -1,7 +1,7 @@
 """The model fitted to quoted volatilities: first the interest rates, and then the prices given those."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,9 @@ Days = Int[Array, " time"]
 
 
 class Fit(NamedTuple):
-    """Each option's volatility, as quoted and in the model. `unsettled` is how far a search fell short.
+    """How well a calibration went.
+
+    Each option's volatility, as quoted and in the model. `unsettled` is how far a search fell short.
 
     `undetermined` counts the combinations of a best fit's parameters that no quote depends on.
     """
@@ -37,7 +39,10 @@ class Fit(NamedTuple):
 def calibrate(
     model: Model, values: Float[Array, " input"], curves: Curves, layout: CalibrationLayout
 ) -> tuple[Model, Fit]:
-    """Each stage solves for all its currencies or prices at once, so the compiled code does not grow with them."""
+    """The model with its calibrated parameters filled in, and how well it fits the quoted volatilities.
+
+    Each stage solves for all its currencies or prices at once, so the compiled code does not grow with them.
+    """
     fits, days = [], jnp.asarray(layout.days)
     for stage, own in ((_matrix, layout.matrix), (_coterminal, layout.coterminal), (_lognormal, layout.lognormal)):
         if own is not None:
@@ -47,11 +52,15 @@ def calibrate(
 
 
 def _quotes(values: Float[Array, " input"], quoted: Quoted) -> Float[Array, " option"]:
+    """Each option's market volatility, linear between two of the inputs."""
     return values[quoted.low] + quoted.share * (values[quoted.high] - values[quoted.low])
 
 
 def _matrix(model: Model, values: Array, curves: Curves, layout: MatrixLayout, days: Days) -> tuple[Model, Fit]:
-    """Least squares in normal volatility, with equal weight on each of a currency's quotes."""
+    """Fit volatilities and mean reversions to a matrix of swaptions.
+
+    It is least squares in normal volatility, with equal weight on each of a currency's quotes.
+    """
     basket = layout.basket
     quoted, worth = _quotes(values, basket.quoted), at_the_money(basket, curves)
 
@@ -59,9 +68,12 @@ def _matrix(model: Model, values: Array, curves: Curves, layout: MatrixLayout, d
         reversion = pick(unknown, layout.reversion_slot, model.mean_reversion)
         return replace(model, mean_reversion=reversion, volatility=pick(unknown, layout.slot, model.volatility))
 
-    def loss(unknown: Array, given: Any) -> Array:
+    def loss(unknown: Array, given: tuple[Model, Array, Array]) -> Array:
         model, worth, quoted = given
-        return layout.weight @ ((normal_volatility(basket, worth, trial(model, unknown), days) - quoted) / _UNIT) ** 2
+        return (
+            jnp.asarray(layout.weight)
+            @ ((normal_volatility(basket, worth, trial(model, unknown), days) - quoted) / _UNIT) ** 2
+        )
 
     bounds = (jnp.asarray(column) for column in (layout.start, layout.low, layout.high))
     found, unsettled = best_fit(loss, (model, worth, quoted), *bounds)
@@ -77,7 +89,10 @@ def _matrix(model: Model, values: Array, curves: Curves, layout: MatrixLayout, d
 
 
 def _coterminal(model: Model, values: Array, curves: Curves, layout: CoterminalLayout, days: Days) -> tuple[Model, Fit]:
-    """Solved in variances, in which a swaption's own is all but linear."""
+    """Bootstrap one piece of volatility for each coterminal swaption.
+
+    The unknowns are variances, because a swaption's implied variance is all but linear in them.
+    """
     quoted, worth = _quotes(values, layout.basket.quoted), at_the_money(layout.basket, curves)
 
     def trial(variance: Array) -> Model:
@@ -92,7 +107,10 @@ def _coterminal(model: Model, values: Array, curves: Curves, layout: CoterminalL
 
 
 def _lognormal(model: Model, values: Array, curves: Curves, layout: LognormalLayout, days: Days) -> tuple[Model, Fit]:
-    """An option's variance is quadratic in its own price's volatilities, so its value and slope at 0 settle them."""
+    """Bootstrap the volatilities of exchange rates, equities and commodities, given the rate models.
+
+    An option's variance is quadratic in its own price's volatilities, so its value and slope at 0 settle them.
+    """
     quoted, time, earlier = _quotes(values, layout.quoted), years(layout.expiry), jnp.asarray(layout.earlier)
 
     def trial(volatility: Array) -> Model:

@@ -24,7 +24,10 @@ def at_the_money(basket: Basket, curves: Curves) -> Float[Array, " flow"]:
 def normal_volatility(
     basket: Basket, worth: Float[Array, " flow"], model: Model, days: Int[Array, " time"]
 ) -> Float[Array, " option"]:
-    """At the money, Bachelier's price is annuity · volatility · √(T / 2π). `worth` is from `at_the_money`."""
+    """The normal volatility that the model implies for each swaption in the basket.
+
+    At the money, Bachelier's price is annuity · volatility · √(T / 2π). `worth` is from `at_the_money`.
+    """
     layout = SwaptionLayout(
         gate=jnp.arange(len(basket.expiry)),  # pyright: ignore[reportArgumentType]
         expiry=basket.expiry,

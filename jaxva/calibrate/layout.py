@@ -49,7 +49,10 @@ class Basket(NamedTuple):
 
 
 class CoterminalLayout(NamedTuple):
-    """One unknown for each swaption, which multiplies its currency's volatilities by at most `ceiling`."""
+    """The equations of a bootstrap to coterminal swaptions.
+
+    One unknown for each swaption, which multiplies its currency's volatilities by at most `ceiling`.
+    """
 
     basket: Basket
     slot: Int[np.ndarray, "piece factor+price"]
@@ -57,7 +60,10 @@ class CoterminalLayout(NamedTuple):
 
 
 class MatrixLayout(NamedTuple):
-    """The unknowns are volatilities and mean reversions, between `low` and `high`. A currency's weights add to 1."""
+    """The terms of a best fit to a matrix of swaptions.
+
+    The unknowns are volatilities and mean reversions, between `low` and `high`. A currency's weights add to 1.
+    """
 
     basket: Basket
     weight: Float[np.ndarray, " option"]
@@ -69,7 +75,9 @@ class MatrixLayout(NamedTuple):
 
 
 class LognormalLayout(NamedTuple):
-    """One unknown for each option to exchange two `assets`: the volatility over the `length` years to its expiry.
+    """The equations of a bootstrap to FX, equity and commodity options.
+
+    One unknown for each option to exchange two `assets`: the volatility over the `length` years to its expiry.
 
     `earlier` marks the options before it on the same price.
     """
@@ -83,7 +91,7 @@ class LognormalLayout(NamedTuple):
 
 
 class CalibrationLayout(NamedTuple):
-    """The model's covariance is stepped over `days`."""
+    """The three stages of calibration, each None if no model uses it. The covariance is stepped over `days`."""
 
     days: Int[np.ndarray, " time"]
     matrix: MatrixLayout | None
@@ -127,7 +135,7 @@ def _quoted(rows: pd.DataFrame) -> Quoted:
 
 
 def _basket(book: Book, universe: RiskFactors, rows: pd.DataFrame) -> Basket:
-    """Each swap is the one that will be quoted on the day of expiry."""
+    """The swaptions of `rows` as flows. Each swap is the one that will be quoted on the day of expiry."""
 
     def seen_on(day: int) -> Book:
         return replace(book, settings=replace(book.settings, today=universe.today + day))

@@ -1,13 +1,15 @@
 """Three ways to solve for a model's parameters. None is differentiated through its iterations."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxva.core.numerics import solve
+
+Given = TypeVar("Given")  # a pytree of whatever a loss depends on besides its parameters
 
 _FLOOR = 1e-10  # of a variance, as a share of its ceiling: at 0 its root would have no derivative
 _PULL = 1e-6  # towards a best fit's start, which decides whatever the quotes leave open
@@ -49,7 +51,7 @@ def bootstrap_squares(
 
 
 def best_fit(
-    loss: Callable[[Array, Any], Array], given: Any, start: Array, low: Array, high: Array
+    loss: Callable[[Array, Given], Array], given: Given, start: Array, low: Array, high: Array
 ) -> tuple[Float[Array, " n"], Float[Array, ""]]:
     """The parameters between `low` and `high` that minimise loss(parameters, given), and how far the search fell short.
 
@@ -62,7 +64,7 @@ def best_fit(
         return low + (high - low) * jax.nn.sigmoid(free)
 
     @jax.jit  # so that it is traced once for all its uses
-    def objective(free: Array, given: Any) -> Array:
+    def objective(free: Array, given: Given) -> Array:
         return loss(bounded(free), given) + _PULL * ((free - first) ** 2).sum()
 
     held = jax.lax.stop_gradient(given)
@@ -72,11 +74,14 @@ def best_fit(
 
 
 def _descend(objective: Callable[[Array], Array], start: Float[Array, " n"]) -> Float[Array, " n"]:
+    """A local minimum of `objective` near `start`, by L-BFGS."""
     import optax  # here, since it is slow to import and few books need it
 
     method = optax.lbfgs(memory_size=30)
 
-    def step(carry: Any) -> Any:
+    def step(
+        carry: tuple[Array, optax.OptState, Array, Array, Array],
+    ) -> tuple[Array, optax.OptState, Array, Array, Array]:
         at, state, count, before, _ = carry
         value, slope = jax.value_and_grad(objective)(at)
         move, state = method.update(slope, state, at, value=value, grad=slope, value_fn=objective)

@@ -1,7 +1,5 @@
 """Which quoted volatilities each model is calibrated to."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -40,7 +38,7 @@ def _missing(name: str, what: str) -> BookError:
 
 
 def _lognormal(book: Book, universe: RiskFactors, name: str, wanted: CalibrationInput) -> pd.DataFrame:
-    """A pair's volatility is the same whichever way round it is written."""
+    """The quotes that calibrate a pair or an underlying. A pair's may be written either way round."""
     market, faults = book.market, Faults()
     spellings = [name, name[3:] + name[:3]] if wanted.method == "fx_vol" else [name]
     quotes = market[(market.kind == wanted.method) & market.name.isin(spellings)].sort_values("date", kind="stable")
@@ -52,6 +50,7 @@ def _lognormal(book: Book, universe: RiskFactors, name: str, wanted: Calibration
 
 
 def _swaptions(book: Book, universe: RiskFactors, currency: str, wanted: CalibrationInput) -> pd.DataFrame:
+    """The swaption quotes that calibrate a currency: all of them, those ending by a date, or the coterminal ones."""
     quotes = _on_one_index(book, universe, currency, wanted.index)
     monthly = [(parse_tenor(tenor) or Tenor()).months > 0 for tenor in quotes.tenor]
     dates, calendar = as_dates(quotes.date), book.settings.indices[quotes.name.iloc[0]].calendar
@@ -88,7 +87,7 @@ def _on_one_index(book: Book, universe: RiskFactors, currency: str, index: str |
     return quotes[quotes.name == index]
 
 
-def _coterminal(quotes: pd.DataFrame) -> dict[Any, Any] | None:
+def _coterminal(quotes: pd.DataFrame) -> dict[str, object] | None:
     """Among one expiry's quotes, the swap of the months `left`: linear between two terms, and never beyond them."""
     months = quotes.left.iloc[0]
     shorter, longer = quotes[quotes.months <= months + 1e-9], quotes[quotes.months >= months - 1e-9]

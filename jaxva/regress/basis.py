@@ -12,7 +12,10 @@ _BEND = 1.5  # knots are evenly spaced in asinh(z / _BEND), so denser in the mid
 
 
 def splines(z: Float[Array, "... path"], count: int) -> Float[Array, "... count path"]:
-    """Cubic B-splines, which sum to 1. Of NumPy or JAX arrays."""
+    """`count` cubic B-splines in z, which sum to 1, for NumPy or JAX arrays.
+
+    The knots are evenly spaced in asinh(z / 1.5), and the splines are flat beyond ±`REACH`.
+    """
     xp: Any = z.__array_namespace__()
     position = xp.asinh(z.clip(-REACH, REACH) / _BEND) / float(np.arcsinh(REACH / _BEND))
     centres = xp.arange(count, dtype=z.dtype).reshape((1,) * (z.ndim - 1) + (count, 1))
@@ -20,7 +23,10 @@ def splines(z: Float[Array, "... path"], count: int) -> Float[Array, "... count 
 
 
 def surface(z: Float[Array, "state path"], count: int) -> Float[Array, "basis path"]:
-    """`count` splines in the first state, and then fewer times each other state and each product of two others."""
+    """A basis in several standardised states, of which the first matters most.
+
+    `count` splines in the first state, and then fewer times each other state and each product of two others.
+    """
     others = list(z[1:, None].clip(-REACH, REACH))
     blocks = [splines(z[0], count)]
     blocks += [splines(z[0], count * 3 // 4) * other for other in others]

@@ -36,7 +36,10 @@ def design_states(
     covariance: Float[Array, "state state"],
     normals: Float[Array | np.ndarray, "state point"],
 ) -> Float[Array, "state point"]:
-    """Where to fit. That is a choice and no part of the value, so it carries no derivative."""
+    """The states at which to fit: mean + L · normals, where L is the Cholesky factor of the covariance.
+
+    They are a choice and no part of the value, so they carry no derivative.
+    """
     mean, covariance = jax.lax.stop_gradient((mean, covariance))
     root = jnp.linalg.cholesky(covariance + jnp.diag(1e-9 * jnp.diag(covariance) + 1e-18))
     return mean[:, None] + root @ normals
@@ -51,9 +54,10 @@ def design_holdings(lines: int, points: int) -> Float[np.ndarray, "line point"]:
 def fit(
     linear: Float[Array, "bond point"], curved: Float[Array, "variable knot point"], targets: Float[Array, "line point"]
 ) -> Float[Array, "line feature"]:
-    """Least squares, with a slight penalty on the bonds' weights and on the steps between neighbouring splines'.
+    """The weights on bonds (`linear`) and splines (`curved`) that best repeat each line of `targets`.
 
-    The bonds are nearly collinear, and the outer splines see few points.
+    It is least squares, with a slight penalty on the bonds' weights and on the steps between neighbouring splines',
+    because the bonds are nearly collinear and the outer splines see few points.
     """
     variables, knots, points = curved.shape
     sizes = jnp.concatenate([(linear**2).sum(axis=1), jnp.repeat((curved**2).sum(axis=(1, 2)) / knots, knots)])

@@ -1,20 +1,28 @@
 """Least squares on paths."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 _RIDGE = 1e-10  # of the Gram matrix's mean diagonal
 
 
 def least_squares(
-    design: Float[Array, "basis path"], target: Float[Array, " path"], weight: Any = 1.0, penalty: Any = 0.0
+    design: Float[Array, "basis path"],
+    target: Float[Array, " path"],
+    weight: Float[ArrayLike, "#path"] = 1.0,
+    penalty: Float[ArrayLike, "#basis #basis"] = 0.0,
 ) -> Float[Array, " basis"]:
     """The β that minimises Σ weight · (target - β · design)² + β' penalty β.
 
     A slight ridge keeps β and its derivatives finite when the basis is collinear, or few paths or none have weight.
+
+    Args:
+        design: The basis functions' values, one function in each row.
+        target: What is to be explained, on each path.
+        weight: Each path's weight, or one for all.
+        penalty: A matrix that is added to the Gram matrix. A scalar is added to every entry, so give a ridge as a
+            multiple of the identity.
     """
     weighted = design * jnp.reshape(weight, (1, -1))
     gram = weighted @ design.T + penalty

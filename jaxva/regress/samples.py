@@ -30,7 +30,7 @@ class Samples(NamedTuple):
 
 
 def samples(dates: int, factors: int, points: int = 0) -> Samples:
-    """The step has at least this many `points`."""
+    """The samples for Bermudans with this many exercise dates and factors. One step has at least `points` points."""
     first, weight = _widened(np.full(factors, _WIDER_SHOCK), _PATHS, seed=2)
     paths = _normals((dates + 1) * factors, _PATHS, seed=1).reshape(dates + 1, factors, _PATHS)
     return Samples(paths, *_one_step(factors, max(points, 512 * 4 ** min(factors - 1, 2))), first, weight)
@@ -38,7 +38,9 @@ def samples(dates: int, factors: int, points: int = 0) -> Samples:
 
 @cache
 def _one_step(factors: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The basis times Hermite polynomials of the shock joins the regression and is then dropped.
+    """States, shocks, and the matrix that takes a value after one step to its conditional mean's coefficients.
+
+    The basis times Hermite polynomials of the shock joins the regression and is then dropped.
 
     Those terms have mean zero given the state, so they take up most of the noise and add no bias.
     """
@@ -56,6 +58,7 @@ def _one_step(factors: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 
 def _widened(widths: Float[np.ndarray, " dimension"], count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Normal points stretched by `widths`, and the likelihood ratios that weight them back, which sum to 1."""
     normals = _normals(len(widths), count, seed)
     points = widths[:, None] * normals
     weight = np.exp((normals**2 - points**2).sum(axis=0) / 2)

@@ -11,7 +11,10 @@ from jaxva.regress.stopping import Chance, exercises, fit_boundary, unexercised
 
 
 class Stopped(NamedTuple):
-    """`exercised` is the share of each path's holding that is exercised on each date. `value` is today's."""
+    """An option's value under a fitted exercise rule, and where that rule exercises.
+
+    `exercised` is the share of each path's holding that is exercised on each date. `value` is today's.
+    """
 
     value: Float[Array, ""]
     exercised: Float[Array, "date path"]

@@ -1,15 +1,17 @@
 """When to exercise, by the regression of Longstaff and Schwartz (2001)."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxva.core.numerics import ramp
 from jaxva.regress.basis import roughness
 from jaxva.regress.linear import least_squares
+
+Dated = TypeVar("Dated")  # a pytree of arrays with a leading axis of exercise dates, or one date's slice of it
 
 
 class Chance(NamedTuple):
@@ -28,15 +30,23 @@ class Chance(NamedTuple):
 
 
 def combine(coefficients: Float[Array, " basis"], design: Float[Array, "basis path"]) -> Float[Array, " path"]:
-    """A sum and not a matrix product, so that under `vmap` XLA need not hold the design."""
+    """The fitted function on each path: Σ coefficients[k] · design[k].
+
+    It is a sum and not a matrix product, so that under `vmap` XLA need not hold the design.
+    """
     return (coefficients[:, None] * design).sum(axis=0)
 
 
-def exercises(boundary: Float[Array, " basis"], design: Float[Array, "basis path"], width: Any) -> Array:
+def exercises(
+    boundary: Float[Array, " basis"], design: Float[Array, "basis path"], width: Float[ArrayLike, ""]
+) -> Float[Array, " path"]:
+    """The share exercised on each path: 0 where the fitted gain is below -`width`, 1 above `width`, linear between."""
     return ramp(combine(boundary, design), width)
 
 
-def fit_boundary(chance: Callable[[Any], Chance], dates: Any, paths: int, splines: int) -> Float[Array, "date basis"]:
+def fit_boundary(
+    chance: Callable[[Dated], Chance], dates: Dated, paths: int, splines: int
+) -> Float[Array, "date basis"]:
     """Each date's coefficients of the gain from exercising. `chance` takes one date's slice of `dates`.
 
     Going backward, the gain realised on a path is G[k] = step[k] + discount[k] · (1 - exercised[k+1]) · G[k+1].
@@ -44,7 +54,7 @@ def fit_boundary(chance: Callable[[Any], Chance], dates: Any, paths: int, spline
     The design begins with `splines` splines.
     """
 
-    def back(later: Float[Array, " path"], date: Any) -> tuple[Array, Array]:
+    def back(later: Float[Array, " path"], date: Dated) -> tuple[Array, Array]:
         design, step, discount, allowed, width = chance(date)
         gain = step + discount * later
         boundary = least_squares(design, gain, allowed, roughness(splines, len(design)))

@@ -1,6 +1,4 @@
-"""The worst few of many losses, found without a sort."""
-
-from typing import Any
+"""Value at risk and expected shortfall: weighted sums of the worst few of many losses, found without a sort."""
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +29,7 @@ def tail(losses: Float[Array, "shock path"], weights: Float[Array | np.ndarray, 
     """
     seen, passed = jax.lax.stop_gradient(losses), jnp.cumsum(jnp.pad(weights, (1, 0)))
 
-    def step(state: Any, _: None) -> tuple[Any, None]:
+    def step(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, Array, Array], None]:
         level, count, shares = state
         level = jnp.where(seen < level[None], seen, -jnp.inf).max(axis=0)
         tied = seen == level[None]

@@ -1,1 +1,5 @@
-"""States to the values of netting sets: compressed by default, and flow by flow as the reference."""
+"""The values of netting sets on simulated paths, with a folder for each kind of exercise.
+
+A gate is one exercise date of one option: a row of `ExerciseDates`. The flows behind a gate are those that exercising
+then delivers. A row is a group of trades whose values are added, such as a netting set.
+"""

@@ -48,6 +48,7 @@ class JumpingValuer(eqx.Module):
     variance_left: Float[Array, "date option"] | None
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """Scale each jumping row by its multiplier, add it to its agreement, and add the FX options."""
         devaluation, rows, dynamics = block.devaluation, self.rows, block.dynamics
         assert devaluation is not None
         dated, value_of = self.valuer.bind(block)
@@ -82,7 +83,7 @@ def with_jumps(
     model: Model,
     covariance: Covariance,
 ) -> Valuer:
-    """The panel itself where nothing in it jumps."""
+    """A valuer that applies the jumps to the values of `panel`, or `panel` itself where nothing in it jumps."""
     if not len(rows.agreement) and not len(held.agreement):
         return panel
     options = left = None

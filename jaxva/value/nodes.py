@@ -1,13 +1,15 @@
 """Chebyshev interpolation of a bond's value in its maturity, and how many nodes that takes."""
 
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxva.core.errors import BookError
 from jaxva.simulate.model import Model
+
+Points = TypeVar("Points", np.ndarray, Array)
 
 TOLERANCE = 1e-6
 MAX_NODES = 96
@@ -19,8 +21,8 @@ def nodes(count: int) -> Float[np.ndarray, " node"]:
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 
 
-def polynomials(share: Any, count: int) -> list[Any]:
-    """Chebyshev's polynomials on [0, 1], of NumPy or JAX arrays."""
+def polynomials(share: Points, count: int) -> list[Points]:
+    """The first `count` Chebyshev polynomials at x = 2 · share - 1: T[k+1] = 2 x T[k] - T[k-1]."""
     found = [share * 0 + 1, 2 * share - 1]
     while len(found) < count:
         found.append(2 * found[1] * found[-1] - found[-2])
@@ -29,11 +31,12 @@ def polynomials(share: Any, count: int) -> list[Any]:
 
 @cache
 def to_nodes(count: int) -> Float[np.ndarray, "polynomial node"]:
-    """Takes the polynomials at a point to its interpolation weights on the nodes."""
+    """The matrix that takes the polynomials at a point to its interpolation weights on the nodes."""
     return np.linalg.inv(np.stack(polynomials(nodes(count), count), axis=-1))
 
 
 def interpolation(share: Float[np.ndarray, "..."], count: int) -> Float[np.ndarray, "... node"]:
+    """The weights on the values at `count` nodes that interpolate a function at each `share` of [0, 1]."""
     return np.stack(polynomials(share, count), axis=-1) @ to_nodes(count)
 
 

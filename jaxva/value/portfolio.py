@@ -1,11 +1,11 @@
-"""A panel: the values of some rows of the book on some days."""
+"""`PortfolioValuer`: the values of some rows of the book on some days, summed over a valuer for each kind of trade."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, DTypeLike, Float, Int, PyTree
 
 from jaxva.core.arrays import NONE
 from jaxva.core.compiler import in_precision
@@ -30,12 +30,15 @@ class Rows(NamedTuple):
     gate: Int[np.ndarray, " gate"]
 
     def only(self, chosen: Int[np.ndarray, " row"]) -> "Rows":
+        """The same mapping with only the `chosen` rows, numbered in that order."""
         number = np.full(self.count + 1, NONE, np.int32)
         number[chosen] = np.arange(len(chosen))
         return Rows(len(chosen), number[self.flow], number[self.gate])
 
 
 class ValuerLayout(NamedTuple):
+    """The layout of each part of a `PortfolioValuer`. `step` places its dates among the simulated days."""
+
     rows: int
     step: Int[np.ndarray, " date"]
     linear: CompressedLayout | DirectLayout
@@ -47,13 +50,16 @@ class ValuerLayout(NamedTuple):
 
 
 class PortfolioValuer(eqx.Module):
+    """The sum of several valuers that share their rows and dates."""
+
     rows: int
     parts: tuple[Valuer, ...]
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """Bind every part to the block, and add their values on each date."""
         bound = [part.bind(block) for part in self.parts]
 
-        def value(given: Any) -> Float[Array, "row path"]:
+        def value(given: list[PyTree]) -> Float[Array, "row path"]:
             nothing = jnp.zeros((self.rows, block.paths.state.shape[2]), block.paths.state.dtype)
             return sum((function(own) for (_, function), own in zip(bound, given, strict=True)), nothing)
 
@@ -69,7 +75,10 @@ def lay_out_valuer(
     model: Model,
     direct: bool,
 ) -> ValuerLayout:
-    """`days` are among the `steps`, and never fall. `model` holds NumPy arrays."""
+    """Choose how each trade is valued on `days`, and lay out each part. `direct` asks for the reference method.
+
+    `days` are among the `steps`, and never fall. `model` holds NumPy arrays.
+    """
     flows, gates, kinds = portfolio.flows, portfolio.gates, holdings.europeans
     row = np.where(np.append(gates.physical, True)[flows.gate], rows.flow, NONE)
     if direct:
@@ -89,11 +98,14 @@ def lay_out_valuer(
 
 
 def build_valuer(
-    layout: ValuerLayout, holdings: PricedPortfolio, dynamics: Dynamics, covariance: Covariance, dtype: Any
+    layout: ValuerLayout, holdings: PricedPortfolio, dynamics: Dynamics, covariance: Covariance, dtype: DTypeLike
 ) -> PortfolioValuer:
-    """`dtype` is the precision of the work that is repeated for every option and date."""
+    """Build every part of the layout under today's market.
+
+    `dtype` is the precision of the work that is repeated for every option and date.
+    """
     rows, step, model, (black, swaptions) = layout.rows, jnp.asarray(layout.step), dynamics.model, holdings.europeans
-    parts: list[Any] = [
+    parts: list[Valuer | None] = [
         by_formula(batch, rows, step, options, holdings.position, model, covariance)
         for batch, options in ((layout.black, black), (layout.swaptions, swaptions))
         if batch and options
@@ -120,7 +132,7 @@ def build_valuer(
 
 
 def valuer_cells(panel: ValuerLayout) -> tuple[int, int]:
-    """How many weights a panel has, and how many features on each path."""
+    """How many weights a valuer has, and how many features on each path: a measure of its memory."""
     if isinstance(panel.linear, DirectLayout):
         return 0, 8 * CHUNK
     blocks = [(own.lines, own.time.shape[1] + own.past.series.shape[1]) for own in panel.linear.assets]

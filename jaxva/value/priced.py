@@ -1,6 +1,6 @@
 """The whole portfolio under today's market: what all dates and netting sets share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +13,12 @@ from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.products.portfolio import Portfolio
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Paths
-from jaxva.value.bermudan.continuation import stopping
+from jaxva.value.bermudan.continuation import Stopping, stopping
 from jaxva.value.bermudan.fit import BermudanLayout, Bermudans, fit_bermudans, lay_out_bermudans
 from jaxva.value.european.options import (
     EuropeanLayout,
     Europeans,
+    ExerciseDecision,
     build_europeans,
     decisions,
     lay_out_europeans,
@@ -28,6 +29,8 @@ from jaxva.value.scripted.regression import Fitted, fit_payoff
 
 
 class PortfolioLayout(NamedTuple):
+    """All of a portfolio's flows and exercise dates, with the layout of each kind of option."""
+
     flows: Cashflows
     gates: ExerciseDates
     europeans: EuropeanLayout
@@ -36,7 +39,9 @@ class PortfolioLayout(NamedTuple):
 
 
 class PricedPortfolio(NamedTuple):
-    """`worth` is each flow's value today to the bank, were it certain. `position` is the bank's in each gate's trade.
+    """A portfolio's flows and options under today's market, with each trade's `npv`.
+
+    `worth` is each flow's value today to the bank, were it certain. `position` is the bank's in each gate's trade.
 
     Each of `decisions` has `gate`, and takes paths to those gates' rows of `PathBlock.exercised`.
     """
@@ -46,13 +51,14 @@ class PricedPortfolio(NamedTuple):
     europeans: Europeans
     bermudans: tuple[Bermudans, ...]
     payoffs: tuple[Fitted, ...]
-    decisions: tuple[Any, ...]
+    decisions: tuple[ExerciseDecision | Stopping, ...]
     npv: Float[Array, " trade"]
 
 
 def lay_out_portfolio(
     portfolio: Portfolio, steps: Int[np.ndarray, " time"], model: Model, exact: bool
 ) -> PortfolioLayout:
+    """Lay out every option for the simulated days `steps`. `exact` is as in `lay_out_swaptions`."""
     flows, gates = portfolio.flows, portfolio.gates
     europeans = lay_out_europeans(flows, gates, steps, model, exact)
     payoffs = tuple(lay_out_observer(terms, steps, model) for terms in portfolio.payoffs)
@@ -62,7 +68,7 @@ def lay_out_portfolio(
 def price_portfolio(
     layout: PortfolioLayout, sizes: Float[Array, " trade"], curves: Curves, model: Model, covariance: Covariance
 ) -> PricedPortfolio:
-    """`sizes` multiply the trades."""
+    """Value every trade today, and fit every exercise rule. `sizes` multiply the trades."""
     flows, gates = layout.flows, layout.gates
     to_holder, position = curves.present_value(flows), sizes[gates.trade] * gates.sign
     worth = to_holder * jnp.where(flows.gate == NONE, sizes[flows.trade], jnp.append(position, 0)[flows.gate])
@@ -81,7 +87,10 @@ def price_portfolio(
     return PricedPortfolio(worth, position, europeans, bermudans, payoffs, rules, npv)
 
 
-def exercise_on(paths: Paths, rules: tuple[Any, ...], gates: int) -> Float[Array, "gate+1 path"]:
+def exercise_on(
+    paths: Paths, rules: tuple[ExerciseDecision | Stopping, ...], gates: int
+) -> Float[Array, "gate+1 path"]:
+    """`PathBlock.exercised`: the share exercised by each gate's day on each path, with a last row of zeros."""
     table = jnp.zeros((gates + 1, paths.state.shape[2]), paths.state.dtype)
     for rule in rules:
         table = table.at[rule.gate].set(rule(paths))

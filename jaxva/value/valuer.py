@@ -1,4 +1,4 @@
-"""What every way of valuing some trades on some dates looks like to the engine."""
+"""The `Valuer` protocol, through which the engine values any kind of trade on a block of paths."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -35,7 +35,10 @@ class Valuer(Protocol):
     """A pytree that values some trades, of one kind of exercise, on some dates."""
 
     def bind(self, block: PathBlock) -> BoundValuer:
-        """The engine scans over the dates of the result, so that values are never held for all of them at once."""
+        """Attach the valuer to one block of paths.
+
+        The engine scans over the dates of the result, so that values are never held for all of them at once.
+        """
         ...
 
 

@@ -1,7 +1,7 @@
 """Bermudan swaptions on the main paths: where they are exercised, and what they are worth until then."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -23,7 +23,10 @@ _AT_ONCE = 64  # regressions, which bounds the memory
 
 
 class Stopping(eqx.Module):
-    """Fills some Bermudans' rows of `PathBlock.exercised`. `whiten` takes all the factors to a currency's states."""
+    """The exercise decisions of some Bermudans, which fill their rows of `PathBlock.exercised`.
+
+    `whiten` takes all the model's factors to the standardised states of the options' currency.
+    """
 
     gate: Int[Array, " gate"]
     place: Int[Array, " gate"]
@@ -33,6 +36,7 @@ class Stopping(eqx.Module):
     width: Float[Array, "trade date"]
 
     def __call__(self, paths: Paths) -> Float[Array, "gate path"]:
+        """The share of each option that has been exercised by each of its dates, on each path."""
         states = jnp.stack([paths.factors_at(self.when, loadings) for loadings in self.whiten], axis=1)
         taken = jax.vmap(exercises)(
             self.boundary, jax.vmap(partial(surface, count=SPLINES))(states), self.width.ravel()
@@ -42,6 +46,7 @@ class Stopping(eqx.Module):
 
 
 def stopping(options: Bermudans, factors: int) -> Stopping:
+    """The fitted exercise boundaries, restated for the main paths of a model with this many factors."""
     layout, stops = options.layout, options.stops
     whiten = jnp.einsum("tdsf,fg->stdg", stops.frame.whiten, jax.nn.one_hot(layout.factor, factors))
     return Stopping(
@@ -55,9 +60,10 @@ def stopping(options: Bermudans, factors: int) -> Stopping:
 
 
 class ContinuationLayout(NamedTuple):
-    """Those of a batch that a panel holds. `passed` is the latest gate on or before each day, or NONE.
+    """Which Bermudans of a batch a `PortfolioValuer` holds, and which are still alive on each of its dates.
 
-    `alive` lists each date and option with a chance still to come, and the number of that chance.
+    `passed` is the latest gate on or before each day, or NONE. `alive` lists each date and option with an exercise date
+    still to come, and the number of that exercise date.
     """
 
     trade: Int[np.ndarray, " option"]
@@ -83,7 +89,9 @@ class Continuation(eqx.Module):
     position: Float[Array, " option"]
 
     def bind(self, block: PathBlock) -> BoundValuer:
-        def value(given: Any) -> Float[Array, "row path"]:
+        """On each date: position · (1 - exercised) · max(spot · weights @ basis, 0), summed by row."""
+
+        def value(given: tuple[Array, ...]) -> Float[Array, "row path"]:
             passed, whiten, weights, factors, spot = given
             waiting = weights @ (jnp.exp(spot)[None] * surface(transform(whiten, factors), SPLINES))
             held = self.position[:, None] * (1 - block.exercised[passed])
@@ -94,7 +102,10 @@ class Continuation(eqx.Module):
 
 
 def lay_out_continuation(layout: BermudanLayout, row: np.ndarray, days: np.ndarray) -> ContinuationLayout | None:
-    """`row` gives each gate's row, or NONE."""
+    """The layout for valuing a batch on these days, or None if none of its options is held and alive.
+
+    `row` gives each gate's row, or NONE.
+    """
     trade = np.flatnonzero(row[layout.gate[:, 0]] != NONE)
     gate, day = layout.gate[trade], layout.day[trade]
     gone = ((day[None] <= days[:, None, None]) & (gate != NONE)[None]).sum(axis=2)
@@ -112,6 +123,7 @@ def build_continuation(
     position: Float[Array, " gate"],
     covariance: Covariance,
 ) -> Continuation:
+    """Regress each live option's value at its next exercise date on each valuation date's state."""
     own, reversion, trade = options.layout, options.reversion, jnp.asarray(layout.trade)
     days, variance = covariance.days[step], own_variance(covariance.matrix[step], own.factor)
     frames = jax.vmap(partial(frame, reversion))(variance + options.spread[None])

@@ -1,6 +1,6 @@
 """One currency's rate factors on their own: standardised, and stepped exactly from any day to any other."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -14,15 +14,30 @@ _FLOOR = 1e-16  # the least variance of a factor
 
 
 class Whitening(NamedTuple):
-    """factors = root @ z and z = whiten @ factors, for independent unit normals z."""
+    """The change of variables between a currency's factors and independent standardised states.
+
+    factors = root @ z and z = whiten @ factors, for independent unit normals z.
+    """
 
     root: Float[Array, "... factor factor"]
     whiten: Float[Array, "... factor factor"]
 
 
 class Day(NamedTuple):
+    """A day, counted from today, and the covariance of the factors on it."""
+
     day: Int[Array, "..."]
     variance: Float[Array, "... factor factor"]
+
+
+class HasDay(Protocol):
+    """Any record with the fields of a `Day`, such as an exercise date."""
+
+    @property
+    def day(self) -> Int[Array, "..."]: ...
+
+    @property
+    def variance(self) -> Float[Array, "... factor factor"]: ...
 
 
 class Step(NamedTuple):
@@ -38,22 +53,27 @@ class Step(NamedTuple):
     root: Float[Array, "factor factor"]
 
     def discount(self, factors: Float[Array, "factor path"]) -> Float[Array, " path"]:
+        """The price of the bond that matures at the step's end, over its forward price: exp(-B x - B V B / 2)."""
         return jnp.exp(-transform(self.duration[None], factors + self.pull[:, None] / 2)[0])
 
     def move(self, factors: Float[Array, "factor path"], normals: Float[Array | np.ndarray, "factor path"]) -> Array:
+        """The factors at the step's end: exp(-a τ) (x + V B) + root @ normals."""
         return self.decay[:, None] * (factors + self.pull[:, None]) + transform(self.root, normals)
 
 
 def transform(
     matrix: Float[Array, "row factor"], values: Float[Array | np.ndarray, "factor path"]
 ) -> Float[Array, "row path"]:
-    """A product written out, since there are too few factors for a matrix routine to pay."""
+    """matrix @ values, written out as a sum, since there are too few factors for a matrix routine to pay."""
     first, *rest = (matrix[:, k, None] * values[k, None] for k in range(len(values)))
     return sum(rest, first)
 
 
 def frame(reversion: Float[Array, " factor"], variance: Float[Array, "factor factor"]) -> Whitening:
-    """The first state is the level of rates, on which an option mostly depends, and the others are what is left."""
+    """The whitening of factors that have this covariance.
+
+    The first state is the level of rates, on which an option mostly depends, and the others are what is left.
+    """
     unit = jnp.eye(len(reversion))
     variance += (_FLOOR + 1e-10 * jnp.trace(variance)) * unit
     if len(reversion) == 1:
@@ -64,8 +84,11 @@ def frame(reversion: Float[Array, " factor"], variance: Float[Array, "factor fac
     return Whitening(variance @ whiten.T, whiten)
 
 
-def step_between(reversion: Float[Array, " factor"], start: Any, end: Any) -> Step:
-    """`start` and `end` have the fields of a `Day`."""
+def step_between(reversion: Float[Array, " factor"], start: HasDay, end: HasDay) -> Step:
+    """The exact step of the factors from `start` to `end`.
+
+    Over τ years, B = (1 - exp(-a τ)) / a, and the shock's covariance is V(end) - exp(-a τ) V(start) exp(-a τ).
+    """
     length = years(end.day - start.day)
     duration, decay = length * decay_ratio(reversion * length), jnp.exp(-reversion * length)
     left = end.variance - decay[:, None] * start.variance * decay[None]

@@ -5,12 +5,12 @@ are in today's money: times the exponential of the currency's `Paths.spot`, they
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxva.core.arrays import NONE, runs, take
 from jaxva.core.numerics import years
@@ -20,7 +20,7 @@ from jaxva.regress.samples import SPLINES, Samples, samples
 from jaxva.regress.stopping import Chance, combine, exercises, fit_boundary
 from jaxva.simulate.model import Covariance, Model
 from jaxva.simulate.paths import Between, between
-from jaxva.value.bermudan.factors import Day, Whitening, frame, step_between, transform
+from jaxva.value.bermudan.factors import Day, Step, Whitening, frame, step_between, transform
 from jaxva.value.european.exercise import SMOOTHING, TINY
 from jaxva.value.european.swaptions import SwaptionLayout, lay_out_swaptions
 
@@ -63,20 +63,25 @@ class ExerciseStop(NamedTuple):
     waiting: Float[Array, "... basis"]
 
     def design(self, factors: Float[Array, "factor path"]) -> Float[Array, "basis path"]:
+        """The regression basis on each path: splines in the standardised factors."""
         return surface(transform(self.frame.whiten, factors), SPLINES)
 
     def bonds(self, factors: Float[Array, "factor path"]) -> Float[Array, "node path"]:
+        """The part of each node's bond price that depends on the factors: exp(-duration @ factors)."""
         return jnp.exp(-transform(self.duration, factors))
 
     def value(self, factors: Float[Array, "factor path"]) -> Float[Array, " path"]:
-        """Just before the holder decides."""
+        """The option's value just before the holder decides: the swap's where exercised, and else that of waiting."""
         design = self.design(factors)
         taken = exercises(self.boundary, design, self.width)
         return taken * combine(self.swap, self.bonds(factors)) + (1 - taken) * combine(self.waiting, design)
 
 
 class Bermudans(NamedTuple):
-    """`today` is each one's value to its holder. `spread` widens the states on which they were fitted."""
+    """A batch of Bermudans with their exercise boundaries fitted.
+
+    `today` is each one's value to its holder. `spread` widens the states on which they were fitted.
+    """
 
     layout: BermudanLayout
     reversion: Float[Array, " factor"]
@@ -88,7 +93,7 @@ class Bermudans(NamedTuple):
 def lay_out_bermudans(
     flows: Cashflows, gates: ExerciseDates, steps: np.ndarray, model: Model
 ) -> tuple[BermudanLayout, ...]:
-    """`model` holds NumPy arrays."""
+    """Batch a portfolio's Bermudans by currency and by their number of dates. `model` holds NumPy arrays."""
     first, count = np.unique(gates.first[gates.style == BERMUDAN], return_counts=True)
     kind = 2 * gates.asset[first] + (count > _MANY_DATES)
     return tuple(_lay_out(flows, gates, first[kind == k], count[kind == k], steps, model) for k in np.unique(kind))
@@ -118,14 +123,25 @@ def _lay_out(
     )
 
 
-def own_variance(matrix: Float[Array, "day gaussian gaussian"], factor: Any) -> Float[Array, "day factor factor"]:
+def own_variance(
+    matrix: Float[Array, "day gaussian gaussian"], factor: Int[Array | np.ndarray, " factor"]
+) -> Float[Array, "day factor factor"]:
+    """One currency's block of the model's covariance: the rows and columns of its factors."""
     return matrix[:, factor[:, None], factor[None]]
 
 
 def fit_bermudans(
-    layout: BermudanLayout, worth: Float[Array, " flow"], model: Model, covariance: Covariance, spread: Any = 0.0
+    layout: BermudanLayout,
+    worth: Float[Array, " flow"],
+    model: Model,
+    covariance: Covariance,
+    spread: Float[ArrayLike, "#factor #factor"] = 0.0,
 ) -> Bermudans:
-    """`worth` is to the holder. `spread` is a covariance of the factors today, to train on states that shocks reach."""
+    """Fit each Bermudan's exercise boundary (Longstaff and Schwartz, 2001), and value it under that boundary.
+
+    `worth` is each flow's value today to the holder. `spread` is a covariance of the factors today, to train on states
+    that shocks reach.
+    """
     swaps, reversion, day = layout.swaps, model.mean_reversion[layout.factor], jnp.ravel(layout.day)
     spread = jnp.broadcast_to(spread, (len(reversion),) * 2)
 
@@ -146,7 +162,7 @@ def fit_bermudans(
     stops = ExerciseStop(day, variance, frames, duration, swap, width, unfitted, unfitted)
     trades = jax.tree.map(lambda values: values.reshape(*layout.day.shape, *values.shape[1:]), (stops, coupons))
 
-    def fit(trade: Any) -> tuple[ExerciseStop, Array]:
+    def fit(trade: tuple[ExerciseStop, Array, Array]) -> tuple[ExerciseStop, Array]:
         stops, coupons, physical = trade
         stops = stops._replace(boundary=_boundary(stops, coupons, reversion, spread, layout.samples))
         stops = stops._replace(waiting=waiting_values(stops, reversion, layout.samples))
@@ -165,20 +181,24 @@ def value_before(
 
 
 def _boundary(stops: ExerciseStop, coupons: Array, reversion: Array, spread: Array, sample: Samples) -> Array:
-    """Exercising now and not next time gains the coupons in between, whose value is known on each path.
+    """One trade's coefficients of the gain from exercising, on each of its dates.
+
+    Exercising now and not next time gains the coupons in between, whose value is known on each path.
 
     Where there are none, waiting costs nothing, and the holder always waits.
     """
     days = jax.tree.map(lambda values: jnp.concatenate([0 * values[:1], values, values[-1:]]), Day(*stops[:2]))
     steps = jax.vmap(partial(step_between, reversion))(take(days, slice(-1)), take(days, slice(1, None)))
 
-    def forward(factors: Array, given: Any) -> tuple[Array, Array]:
-        return (given[0].move(factors, given[1]),) * 2
+    def forward(factors: Array, given: tuple[Step, Float[Array | np.ndarray, "factor path"]]) -> tuple[Array, Array]:
+        step, normals = given
+        moved = step.move(factors, normals)
+        return moved, moved
 
     start = transform(frame(reversion, spread).root, sample.paths[-1])
     _, paths = jax.lax.scan(forward, start, (take(steps, slice(-1)), sample.paths[:-1]))
 
-    def chance(given: Any) -> Chance:
+    def chance(given: tuple[ExerciseStop, Array, Step, Array]) -> Chance:
         stop, coupons, step, factors = given
         gain = combine(coupons, stop.bonds(factors))
         return Chance(stop.design(factors), gain, step.discount(factors), 1.0 * coupons.any(), stop.width)
@@ -200,8 +220,8 @@ def waiting_values(stops: ExerciseStop, reversion: Array, sample: Samples) -> Fl
     return jnp.concatenate([waiting, last.waiting[None]])
 
 
-def _today(stops: ExerciseStop, physical: Array, reversion: Array, sample: Samples) -> Float[Array, ""]:
-    """Cash that is paid today is no longer part of the value."""
+def _today(stops: ExerciseStop, physical: Bool[Array, ""], reversion: Array, sample: Samples) -> Float[Array, ""]:
+    """One trade's value today to its holder. Cash that is paid today is not part of it."""
     first = jax.tree.map(lambda values: values[0], stops)
     first = first._replace(swap=first.swap * (physical | (first.day > 0)))
     return first.value(transform(frame(reversion, first.variance).root, sample.first)) @ sample.weight

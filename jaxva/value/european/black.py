@@ -17,6 +17,8 @@ from jaxva.value.european.exercise import TINY, Exercise
 
 
 class BlackLayout(NamedTuple):
+    """Each option's gate and expiry, and the two flows that it exchanges, with their assets and maturities."""
+
     gate: Int[np.ndarray, " option"]
     expiry: Int[np.ndarray, " option"]
     flow: Int[np.ndarray, "option 2"]
@@ -25,8 +27,10 @@ class BlackLayout(NamedTuple):
 
 
 class Black(NamedTuple):
-    """`variance` is that of the log ratio up to the expiry. Once the first flow has matured and only rolls, as in a
-    caplet on an overnight rate, what is still to come is `late_variance` less the second bond's own so far.
+    """Exchange options under today's market. `worth` is the value today of each one's two flows, of opposite signs.
+
+    `variance` is that of the log ratio up to the expiry. Once the first flow has matured and only rolls, as in a caplet
+    on an overnight rate, what is still to come is `late_variance` less the second bond's own so far.
     """
 
     expiry: Int[Array, " option"]
@@ -38,6 +42,7 @@ class Black(NamedTuple):
 
 
 def lay_out_black(flows: Cashflows, gates: ExerciseDates, chosen: np.ndarray) -> BlackLayout:
+    """Pair up the two flows behind each of the `chosen` gates."""
     own = np.flatnonzero(np.isin(flows.gate, chosen))
     flow = own[np.argsort(flows.gate[own], kind="stable")].reshape(-1, 2)
     return BlackLayout(chosen, gates.day[chosen], flow, flows.asset[flow], flows.maturity[flow])
@@ -52,6 +57,7 @@ def _variances(asset: Array, maturity: Array, day: Array, model: Model, matrix: 
 
 
 def build_black(layout: BlackLayout, worth: Float[Array, " flow"], model: Model, covariance: Covariance) -> Black:
+    """The options' flow values and total variances, given each flow's value today to the holder."""
     expiry, asset, maturity = (jnp.asarray(column) for column in (layout.expiry, layout.asset, layout.maturity))
     stop = jnp.minimum(expiry, maturity[:, 0])
     ratio, before = _variances(asset, maturity, stop, model, covariance.on(model, stop))
@@ -62,6 +68,8 @@ def build_black(layout: BlackLayout, worth: Float[Array, " flow"], model: Model,
 def variance_left(
     options: Black, model: Model, days: Int[Array, " date"], matrix: Array
 ) -> Float[Array, "date option"]:
+    """The variance of each option's log ratio from each of `days` to expiry. `matrix` is the covariance on them."""
+
     def on(given: tuple[Array, Array]) -> Array:
         day, matrix = given
         ratio, rates = _variances(options.asset, options.maturity, day[None], model, matrix)
@@ -79,7 +87,11 @@ def black_value(
     left: Float[Array, " option"],
     rolled: Float[Array, "option path"] | float = 0.0,
 ) -> Float[Array, "option path"]:
-    """To the holder, before expiry. `rolled` is the log growth of a first flow that has matured."""
+    """Each option's value to its holder before expiry, and zero from then on.
+
+    For flows worth A > 0 and -B < 0 on the path it is A N(d) - B N(d - s), where d = log(A / B) / s + s / 2 and s² is
+    the variance `left` (Margrabe, 1978). `rolled` is the log growth of a first flow that has matured.
+    """
     loadings = model.bond(options.asset, years(options.maturity - day), variance)
     first, second = loadings[:, 0] @ state + rolled, loadings[:, 1] @ state
     deviation = (jnp.sign(options.worth[:, 0]) * jnp.sqrt(jnp.maximum(left, TINY)))[:, None]
@@ -89,7 +101,7 @@ def black_value(
 
 
 def black_exercise(options: Black, model: Model, covariance: Covariance) -> Exercise:
-    """For options within one currency."""
+    """The exercise rule of options within one currency: log(received / paid) > 0, which is linear in the factors."""
     count, side = model.factors, jnp.sign(options.worth[:, 0])
     variance = covariance.on(model, options.expiry)[:, None, :count, :count]
     loadings = model.bond(options.asset, years(options.maturity - options.expiry[:, None]), variance)

@@ -13,7 +13,10 @@ SMOOTHING = 0.03  # exercise goes from none to all over this many deviations eit
 
 
 class Exercise(NamedTuple):
-    """The holder exercises where level + slope · factors + rolls · (the log growth since `start`) is positive."""
+    """An exercise rule that is linear in the factors at expiry. `deviation` scales its smoothing.
+
+    The holder exercises where level + slope · factors + rolls · (the log growth since `start`) is positive.
+    """
 
     level: Float[Array, " option"]
     slope: Float[Array, "option factor"]
@@ -22,7 +25,7 @@ class Exercise(NamedTuple):
 
 
 class ExerciseLayout(NamedTuple):
-    """`start` is None when no option has a flow that rolls."""
+    """Where each expiry falls among the simulated days. `start` is None when no option has a flow that rolls."""
 
     asset: Int[np.ndarray, " option"]
     expiry: Between
@@ -30,6 +33,7 @@ class ExerciseLayout(NamedTuple):
 
 
 def exercised(rule: Exercise, layout: ExerciseLayout, paths: Paths) -> Float[Array, "option path"]:
+    """The share of each option that is exercised on each path: the indicator of a positive gain, smoothed."""
     gain = rule.level[:, None] + paths.factors_at(layout.expiry, rule.slope)
     if layout.start is not None:
         gain += rule.rolls[:, None] * (

@@ -1,6 +1,6 @@
 """A book's European options: their values today, their exercise, and their values on paths by formula."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -35,7 +35,7 @@ from jaxva.value.valuer import BoundValuer, PathBlock
 
 
 class Delivered(NamedTuple):
-    """The physically settled ones among a kind of options."""
+    """The physically settled options of one kind: their places among that kind, and their gates."""
 
     option: Int[np.ndarray, " option"]
     gate: Int[np.ndarray, " option"]
@@ -43,18 +43,22 @@ class Delivered(NamedTuple):
 
 
 class EuropeanLayout(NamedTuple):
+    """A portfolio's exchange options and swaptions, and those of each kind that settle physically."""
+
     black: BlackLayout | None
     swaptions: SwaptionLayout | None
     delivered: tuple[Delivered | None, Delivered | None]
 
 
 class Europeans(NamedTuple):
+    """A portfolio's exchange options and swaptions under today's market. A kind that it lacks is None."""
+
     black: Black | None
     swaptions: Swaptions | None
 
 
 class ExerciseDecision(eqx.Module):
-    """Fills some gates' rows of `PathBlock.exercised`."""
+    """The exercise decisions of some European options, which fill their gates' rows of `PathBlock.exercised`."""
 
     gate: Int[Array, " option"]
     rule: Exercise
@@ -67,6 +71,7 @@ class ExerciseDecision(eqx.Module):
 def lay_out_europeans(
     flows: Cashflows, gates: ExerciseDates, steps: np.ndarray, model: Model, exact: bool
 ) -> EuropeanLayout:
+    """Sort the European options by kind. With `exact`, a swaption keeps a bond for each of its payment dates."""
     plain, swaps = (np.flatnonzero(gates.style == style) for style in (BLACK, SWAPTION))
     black = lay_out_black(flows, gates, plain) if len(plain) else None
 
@@ -87,6 +92,7 @@ def lay_out_europeans(
 def build_europeans(
     layout: EuropeanLayout, worth: Float[Array, " flow"], model: Model, covariance: Covariance
 ) -> Europeans:
+    """Prepare both kinds of option, given each flow's value today to the holder."""
     return Europeans(
         layout.black and build_black(layout.black, worth, model, covariance),
         layout.swaptions and build_swaptions(layout.swaptions, worth, model, covariance),
@@ -96,6 +102,7 @@ def build_europeans(
 def decisions(
     options: Europeans, layout: EuropeanLayout, model: Model, covariance: Covariance
 ) -> list[ExerciseDecision]:
+    """The exercise rules of the physically settled options, one for each kind that has any."""
     black, swaptions = layout.delivered
     found = []
     if black and options.black:
@@ -108,7 +115,10 @@ def decisions(
 def worth_today(
     options: Europeans, layout: EuropeanLayout, gates: ExerciseDates, model: Model
 ) -> Float[Array, " gate"]:
-    """To the holder. One that expires today is worth what it delivers, if exercised."""
+    """Each European option's value today to its holder, by gate.
+
+    One that expires today is worth what it delivers, if exercised.
+    """
     state = jnp.zeros((len(model.member) + model.factors + 1, 1)).at[-1].set(1)
     today = (model, jnp.array(0), jnp.zeros((model.factors, model.factors)), state)
     total = jnp.zeros(len(gates.day))
@@ -133,7 +143,7 @@ class OptionBatch(NamedTuple):
 def lay_out_batch(
     kind: BlackLayout | SwaptionLayout, chosen: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray
 ) -> OptionBatch | None:
-    """`chosen` marks the options, and `row` gives each gate's row."""
+    """A batch of the options that `chosen` marks, or None if it marks none. `row` gives each gate's row."""
     option = np.flatnonzero(chosen)
     option = option[np.argsort(-kind.expiry[option], kind="stable")]
     if not len(option):
@@ -146,7 +156,10 @@ def lay_out_batch(
 
 
 class ByFormula(eqx.Module):
-    """A batch of options valued on every path. `position` is the bank's in each."""
+    """The valuer of European options by their formulas.
+
+    A batch of options valued on every path. `position` is the bank's in each.
+    """
 
     batch: OptionBatch
     rows: int
@@ -156,6 +169,7 @@ class ByFormula(eqx.Module):
     variance_left: Float[Array, "date option"] | None
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """Take from the block what the formulas need on each valuation date."""
         dynamics, paths, start = block.dynamics, block.paths, self.batch.start
         then = None if start is None else paths.roll_at(start, self.options.asset[:, 0])
         dated = (dynamics.days, dynamics.variance, paths.state, None if start is None else paths.roll)
@@ -165,8 +179,21 @@ class ByFormula(eqx.Module):
         )
 
     def value(
-        self, model: Model, then: Any, rung: Array, left: Any, day: Array, variance: Array, state: Array, roll: Any
-    ) -> Array:
+        self,
+        model: Model,
+        then: Float[Array, "option path"] | None,
+        rung: Array,
+        left: Float[Array, " option"] | None,
+        day: Array,
+        variance: Array,
+        state: Array,
+        roll: Float[Array, "asset path"] | None,
+    ) -> Float[Array, "row path"]:
+        """One date's values by row and path.
+
+        `left` is the variance still to come, and None for swaptions. `then` and `roll` are `Paths.roll` when each first
+        flow matured and on this date, and None if no flow rolls.
+        """
         nothing = jnp.zeros((self.rows, state.shape[1]), state.dtype)
 
         def first(size: int) -> Float[Array, "row path"]:
@@ -175,8 +202,11 @@ class ByFormula(eqx.Module):
                 values = swaption_value(options, model, day, variance, state)
             else:
                 rolled = (
-                    0.0 if then is None else (day > options.maturity[:, :1]) * (then[:size] - roll[options.asset[:, 0]])
+                    0.0
+                    if then is None or roll is None
+                    else (day > options.maturity[:, :1]) * (then[:size] - roll[options.asset[:, 0]])
                 )
+                assert left is not None
                 values = black_value(options, model, day, variance, state, left[:size], rolled)
             return nothing.at[self.batch.row[:size]].add(self.position[:size, None] * values)
 
@@ -192,6 +222,7 @@ def by_formula(
     model: Model,
     covariance: Covariance,
 ) -> ByFormula:
+    """The valuer of a batch of options on the simulated days `step`."""
     own = take(options, batch.option)
     left = variance_left(own, model, covariance.days[step], covariance.matrix[step]) if isinstance(own, Black) else None
     return ByFormula(batch, rows, step, own, position[batch.gate], left)

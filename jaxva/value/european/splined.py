@@ -1,6 +1,6 @@
 """Many swaptions on one factor, put on splines in that factor, so that they too are one matrix product a date."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -21,7 +21,10 @@ SPLINES = 24
 
 
 class SplinedLayout(NamedTuple):
-    """`row` are the rows that hold such options, latest expiry first. The batch has a line for each, by currency."""
+    """The swaptions that are put on splines, with their currencies and each currency's one factor.
+
+    `row` are the rows that hold such options, latest expiry first. The batch has a line for each, by currency.
+    """
 
     batch: OptionBatch
     asset: Int[np.ndarray, " currency"]
@@ -31,7 +34,7 @@ class SplinedLayout(NamedTuple):
 
 
 class Splined(eqx.Module):
-    """The features are each currency's spot times splines in its standardised factor."""
+    """A valuer of swaptions as weights @ features, which are each currency's spot times splines in its factor."""
 
     layout: SplinedLayout
     rows: int
@@ -39,11 +42,12 @@ class Splined(eqx.Module):
     weights: Float[Array, "date holder feature"]
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """Standardise each currency's factor on the block's paths."""
         layout, paths = self.layout, block.paths
         centre, deviation = (values[:, layout.factor, None] for values in _standard(block.dynamics, self.step))
         standard = (paths.factors[self.step][:, layout.factor] - centre) / deviation
 
-        def value(given: Any) -> Float[Array, "row path"]:
+        def value(given: tuple[Array, ...]) -> Float[Array, "row path"]:
             weights, standard, spot, rung = given
             nothing = jnp.zeros((self.rows, spot.shape[1]), spot.dtype)
 
@@ -59,13 +63,16 @@ class Splined(eqx.Module):
 
 
 def _standard(dynamics: Dynamics, step: Int[Array, " date"]) -> tuple[Array, Array]:
-    """The centre lies between the factor's mean with and without discounting, since results use both."""
+    """The centre and the deviation that standardise each factor on each date.
+
+    The centre lies between the factor's mean with and without discounting, since results use both.
+    """
     variance = jnp.diagonal(dynamics.variance[step], axis1=1, axis2=2)
     return dynamics.drift[step] / 2, jnp.sqrt(jnp.maximum(variance, TINY))
 
 
 def worth_splining(kind: SwaptionLayout, chosen: np.ndarray, rows: int, model: Model) -> np.ndarray:
-    """Those in a one-factor currency with so many options that the formula on every path would cost more."""
+    """Which swaptions to put on splines: those in a one-factor currency with so many that the formula costs more."""
     many = np.bincount(kind.asset[chosen], minlength=len(model.member)) >= 16 + rows // 32
     return chosen & (many & (np.sum(model.member, axis=1) == 1))[kind.asset]
 
@@ -73,7 +80,7 @@ def worth_splining(kind: SwaptionLayout, chosen: np.ndarray, rows: int, model: M
 def lay_out_splined(
     kind: SwaptionLayout, chosen: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray, model: Model
 ) -> SplinedLayout | None:
-    """`chosen` marks the options, and `row` gives each gate's row."""
+    """The layout of the options that `chosen` marks, or None if it marks none. `row` gives each gate's row."""
     assets, line, ends = np.unique(kind.asset[chosen]), row.copy(), np.full(row.max() + 2, -1)
     np.maximum.at(ends, row[kind.gate[chosen]], kind.expiry[chosen])
     order = np.argsort(-ends, kind="stable")
@@ -88,7 +95,7 @@ def build_splined(layout: SplinedLayout, rows: int, options: ByFormula, dynamics
     points, fit = (jnp.asarray(array, options.position.dtype) for array in projection(SPLINES))
     step, model = options.step, dynamics.model
 
-    def on(given: Any) -> Array:
+    def on(given: tuple[Array, ...]) -> Array:
         rung, day, variance, centre, deviation = given
         factors = centre[:, None] + deviation[:, None] * points[None]
         state = jnp.pad(factors, ((len(model.member), 1), (0, 0))).at[-1].set(1)

@@ -5,7 +5,7 @@ measure. With one factor that is exact (Jamshidian, 1989). With more, the plane 
 likeliest point, and the price is short only by a term of second order in the boundary's curvature.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,10 @@ _FARTHEST = 8.0  # deviations at which the search for a boundary gives up
 
 
 class SwaptionLayout(NamedTuple):
-    """Each option's flows are spread over its own few bonds, which mature at `maturity`, in years from today."""
+    """Swaptions as options on a few bonds.
+
+    Each option's flows are spread over its own few bonds, which mature at `maturity`, in years from today.
+    """
 
     gate: Int[np.ndarray, " option"]
     expiry: Int[np.ndarray, " option"]
@@ -36,7 +39,10 @@ class SwaptionLayout(NamedTuple):
 
 
 class Swaptions(NamedTuple):
-    """The holder exercises where level + Σ tilt · log bond is positive. `variance` is the factors' at expiry."""
+    """Swaptions under today's market. `worth` is the value today of each one's holding of each of its bonds.
+
+    The holder exercises where level + Σ tilt · log bond is positive. `variance` is the factors' at expiry.
+    """
 
     expiry: Int[Array, " option"]
     asset: Int[Array, " option"]
@@ -50,7 +56,10 @@ class Swaptions(NamedTuple):
 def lay_out_swaptions(
     flows: Cashflows, gates: ExerciseDates, chosen: np.ndarray, model: Model, exact: bool
 ) -> SwaptionLayout:
-    """The bonds are the flows' own if `exact`, or if that takes no more than interpolating between nodes would."""
+    """Choose each swaption's bonds, and spread its flows over them.
+
+    The bonds are the flows' own if `exact`, or if that takes no more than interpolating between nodes would.
+    """
     flow = np.flatnonzero(np.isin(flows.gate, chosen))
     owner, expiry, asset = np.searchsorted(chosen, flows.gate[flow]), gates.day[chosen], gates.asset[chosen]
     day = np.maximum(flows.maturity[flow], expiry[owner])
@@ -71,7 +80,10 @@ def lay_out_swaptions(
     return SwaptionLayout(chosen, expiry, asset, maturity / 365, flow, owner, spread)
 
 
-def _relative_duration(asset: Array, maturity: Array, day: Any, model: Model) -> Float[Array, "option node factor"]:
+def _relative_duration(
+    asset: Array, maturity: Array, day: Int[Array, " option"], model: Model
+) -> Float[Array, "option node factor"]:
+    """Each bond's duration to each factor on `day`, less that of the option's first bond."""
     duration = model.duration(asset[:, None], maturity - years(day)[..., None])
     return duration - duration[:, :1]
 
@@ -79,6 +91,7 @@ def _relative_duration(asset: Array, maturity: Array, day: Any, model: Model) ->
 def build_swaptions(
     layout: SwaptionLayout, worth: Float[Array, " flow"], model: Model, covariance: Covariance
 ) -> Swaptions:
+    """Find each swaption's exercise plane, given each flow's value today to the holder."""
     expiry, asset, maturity = (jnp.asarray(column) for column in (layout.expiry, layout.asset, layout.maturity))
     weights = jax.ops.segment_sum(worth[layout.flow][:, None] * layout.spread, layout.owner, len(expiry))
     unit = weights / jax.lax.stop_gradient(jnp.abs(weights).sum(axis=1, keepdims=True) + TINY)
@@ -115,7 +128,10 @@ def swaption_value(
     variance: Float[Array, "factor factor"],
     state: Float[Array, "state path"],
 ) -> Float[Array, "option path"]:
-    """To the holder, before expiry."""
+    """Each swaption's value to its holder before expiry, and zero from then on.
+
+    It is Σ worth · bond · N(d), where N(d) is the chance of exercise under that bond's forward measure.
+    """
     wait = years(jnp.maximum(options.expiry - day, 0)).astype(state.dtype)
     decay = jnp.exp(-wait[:, None] * model.mean_reversion[None])
     left = options.variance - decay[:, :, None] * variance[None] * decay[:, None]
@@ -132,6 +148,7 @@ def swaption_value(
 
 
 def swaption_exercise(options: Swaptions, model: Model) -> Exercise:
+    """Each swaption's exercise plane, restated in the factors at expiry."""
     time = options.maturity - years(options.expiry)[:, None]
     loadings = jnp.einsum(
         "on,ons->os", options.tilt, model.bond(options.asset[:, None], time, options.variance[:, None])

@@ -1,12 +1,15 @@
-"""Any number of one asset's flows, as a few weights for each netting set and date."""
+"""Compression: any number of one asset's flows, as a few weights for each netting set and date.
 
-from typing import Any, NamedTuple
+A bond's price is smooth in its maturity, so it is interpolated between the bonds at a few Chebyshev nodes.
+"""
+
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, DTypeLike, Float, Int
 
 from jaxva.core.arrays import NONE, pad, take
 from jaxva.products.flows import Cashflows
@@ -17,7 +20,10 @@ from jaxva.value.nodes import interpolation, nodes, nodes_needed, polynomials, t
 
 
 class NodeFlows(NamedTuple):
-    """A flow counts as a bond up to `date`, on which its maturity is `share` of the way along the nodes."""
+    """Flows as holdings of zero-coupon bonds.
+
+    A flow counts as a bond up to `date`, on which its maturity is `share` of the way along the nodes.
+    """
 
     flow: Int[np.ndarray, " bond"]
     sign: Float[np.ndarray, " bond"]
@@ -27,7 +33,10 @@ class NodeFlows(NamedTuple):
 
 
 class CompressionLayout(NamedTuple):
-    """`time` is each node's time to maturity, and `carry` takes the next date's weights onto each date's nodes."""
+    """One asset's maturity nodes on each date, and how its flows and running coupons fall on them.
+
+    `time` is each node's time to maturity, and `carry` takes the next date's weights onto each date's nodes.
+    """
 
     lines: int
     time: Float[np.ndarray, "date node"]
@@ -39,7 +48,7 @@ class CompressionLayout(NamedTuple):
 
 
 class AssetFeatures(eqx.Module):
-    """The bonds at the nodes, and then the features of the past."""
+    """One asset's features on paths: the bonds at the nodes, and then those of its `RunningCoupons`."""
 
     loadings: Float[Array, "date node state"]
     past: RunningCoupons
@@ -63,7 +72,10 @@ def lay_out_compression(
     steps: np.ndarray,
     model: Model,
 ) -> CompressionLayout:
-    """`number` is each flow's place in the portfolio and `line` the row of weights that it joins."""
+    """Choose one asset's nodes, and place its flows on them.
+
+    `number` is each flow's place in the portfolio and `line` the row of weights that it joins.
+    """
     own = np.flatnonzero(flows.asset == asset)
     fixes = own[flows.fixing[own] != NONE]
     until = np.minimum(np.where(flows.fixing == NONE, flows.maturity, flows.fixing), flows.leaves - 1)
@@ -90,7 +102,11 @@ def lay_out_compression(
 
 
 def compress(
-    layout: CompressionLayout, worth: Float[Array, " flow"], dynamics: Dynamics, step: Int[Array, " date"], dtype: Any
+    layout: CompressionLayout,
+    worth: Float[Array, " flow"],
+    dynamics: Dynamics,
+    step: Int[Array, " date"],
+    dtype: DTypeLike,
 ) -> tuple[Float[Array, "date line feature"], AssetFeatures]:
     """Weights, linear in the flows' values today, and the features that they multiply.
 
@@ -107,7 +123,9 @@ def compress(
         amount = worth[entries.flow] * entries.weight * past.scales(layout.fixed, dynamics)[entries.scale]
         changes = changes.at[entries.stop, entries.feature].add(amount).at[entries.first, entries.feature].add(-amount)
 
-    def back(later: tuple[Array, Array], given: Any) -> tuple[Any, Array]:
+    def back(
+        later: tuple[Array, Array], given: tuple[Array | np.ndarray, Array | np.ndarray, Array]
+    ) -> tuple[tuple[Array, Array], Array]:
         added, carry, change = given
         now = later[0] @ carry + added @ to_nodes(count), later[1] + change.reshape(lines, slots)
         return now, jnp.concatenate(now, axis=1).astype(dtype)

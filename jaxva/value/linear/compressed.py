@@ -1,11 +1,11 @@
 """The fast path: on each date, values[row, path] = weights[row, feature] @ features[feature, path]."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, DTypeLike, Float, Int
 
 from jaxva.core.arrays import NONE, runs, take
 from jaxva.products.flows import Cashflows, ExerciseDates
@@ -33,13 +33,18 @@ class Tiles(NamedTuple):
 
 
 class CompressedLayout(NamedTuple):
-    """Each asset has a line of weights for every row, and then one for each of its tranches."""
+    """The compression of each asset's flows.
+
+    Each asset has a line of weights for every row, and then one for each of its tranches.
+    """
 
     assets: tuple[CompressionLayout, ...]
     tiles: Tiles | None
 
 
 class Compressed(eqx.Module):
+    """The valuer of cash flows as weights @ features, with tiles for the flows that exercise delivers."""
+
     step: Int[Array, " date"]
     weights: Float[Array, "date row feature"]
     features: tuple[AssetFeatures, ...]
@@ -47,12 +52,13 @@ class Compressed(eqx.Module):
     tile_weights: Float[Array, "date tile tranche feature"] | None
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """Compute every asset's features on the block's paths."""
         tiles = self.tiles
         features = jnp.concatenate([own(block.paths, block.dynamics, self.step) for own in self.features], axis=1)
         if tiles is None:
             return BoundValuer((self.weights, features), lambda given: given[0] @ given[1])
 
-        def value(given: Any) -> Float[Array, "row path"]:
+        def value(given: tuple[Array, ...]) -> Float[Array, "row path"]:
             weights, features, tile_weights, row, gate, feature, rung = given
             nothing = jnp.zeros((len(weights), features.shape[1]), weights.dtype)
 
@@ -75,7 +81,7 @@ def lay_out_compressed(
     steps: np.ndarray,
     model: Model,
 ) -> CompressedLayout:
-    """`row` is each flow's, or NONE for one that is left out."""
+    """Lay out each asset's compression on these days. `row` is each flow's, or NONE for one that is left out."""
     layouts, tranches = [], []
     for asset in np.union1d(flows.asset[row != NONE], flows.account[row != NONE]):
         number = np.flatnonzero((row != NONE) & ((flows.asset == asset) | (flows.account == asset))).astype(np.int32)
@@ -98,7 +104,10 @@ def _tile(
     gates: ExerciseDates,
     days: np.ndarray,
 ) -> Tiles:
-    """`tranches` are each asset's gates, and `widths` the numbers of its features."""
+    """Pack the tranches that can be held on each date into tiles.
+
+    `tranches` are each asset's gates, and `widths` the numbers of its features.
+    """
     counts = np.array([len(own) for own in tranches])
     gate, size = np.concatenate(tranches), min(_TILE, counts.max())
     ends, gate_row = np.zeros((2, len(gates.day) + 1), np.int32)
@@ -125,8 +134,9 @@ def build_compressed(
     step: Int[Array, " date"],
     worth: Float[Array, " flow"],
     dynamics: Dynamics,
-    dtype: Any,
+    dtype: DTypeLike,
 ) -> Compressed | None:
+    """Compress the flows, whose values today are `worth`, into weights. None if there are no flows."""
     if not layout.assets:
         return None
     weights, features = zip(*(compress(own, worth, dynamics, step, dtype) for own in layout.assets), strict=True)

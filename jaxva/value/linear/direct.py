@@ -1,6 +1,6 @@
 """The reference method: the plain sum over flows, on every path and date."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -31,7 +31,10 @@ class DirectLayout(NamedTuple):
 
 
 class Direct(eqx.Module):
-    """`growth` gives the log of what a term coupon grows by, from the state on the day it fixes."""
+    """The valuer that prices every flow on its own.
+
+    `growth` gives the log of what a term coupon grows by, from the state on the day it fixes.
+    """
 
     layout: DirectLayout
     rows: int
@@ -40,6 +43,7 @@ class Direct(eqx.Module):
     growth: Float[Array, "chunk flow state"]
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """On each date: Σ worth · held · (a bond before the flow is known, and what it grew to afterwards), by row."""
         paths, dynamics, model, layout = block.paths, block.dynamics, block.dynamics.model, self.layout
 
         def rolled(flows: Cashflows, then: Between) -> Float[Array, "flow path"]:
@@ -57,10 +61,12 @@ class Direct(eqx.Module):
                 (flows.asset == flows.account)[:, None], jnp.exp(paths.roll_at(then, flows.asset)), foreign
             )
 
-        def value(given: Any) -> Float[Array, "row path"]:
+        def value(given: tuple[Array, ...]) -> Float[Array, "row path"]:
             day, state, account, variance, gate = given
 
-            def add(total: Array, chunk: Any) -> tuple[Array, None]:
+            def add(
+                total: Array, chunk: tuple[Cashflows, Array | np.ndarray, Array | np.ndarray, Between, Array, Array]
+            ) -> tuple[Array, None]:
                 flows, row, known, then, worth, growth = chunk
                 bond, paid = (
                     jnp.exp(model.bond(flows.asset, years(end - day), variance) @ state)
@@ -88,6 +94,7 @@ class Direct(eqx.Module):
 def lay_out_direct(
     flows: Cashflows, row: np.ndarray, gates: ExerciseDates, days: np.ndarray, steps: np.ndarray
 ) -> DirectLayout:
+    """Cut the flows into chunks of equal size. `row` is each flow's, or NONE for one that is left out."""
     number = np.flatnonzero(row != NONE)
     size = min(CHUNK, max(len(number), 1))
     number = np.pad(number, (0, -len(number) % size), constant_values=NONE).reshape(-1, size)
@@ -105,6 +112,7 @@ def build_direct(
     model: Model,
     covariance: Covariance,
 ) -> Direct | None:
+    """The flow-by-flow valuer, given each flow's value today. None if there are no flows."""
     if not layout.number.size:
         return None
     flows, day = layout.flows, jnp.clip(layout.known, 0, covariance.days[-1])

@@ -7,7 +7,7 @@ second order, where κ = 1/2 - (pay - t) / (its length), and x(f)² is taken as 
 """
 
 import heapq
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -24,7 +24,10 @@ _CHEAP = 8192  # rows times features, below which finer knots cost nothing that 
 
 
 class CouponWeights(NamedTuple):
-    """A flow's value times `weight` and its `scale` is a weight on a feature, from date `first` to before `stop`."""
+    """How running coupons load on the features.
+
+    A flow's value times `weight` and its `scale` is a weight on a feature, from date `first` to before `stop`.
+    """
 
     flow: Int[np.ndarray, " entry"]
     scale: Int[np.ndarray, " entry"]
@@ -56,6 +59,7 @@ class RunningCoupons(eqx.Module):
     knot: Int[Array, "date slot"]
 
     def features(self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]) -> Float[Array, "date slot path"]:
+        """Each slot's series at its knot, grown to the valuation date by the account or the spot, on each path."""
         roll, account = jnp.exp(paths.roll[:, self.asset]), paths.account[:, self.asset]
         rolled = [roll, -paths.short_rate[:, self.asset] * roll]
         for source in self.sources:
@@ -106,14 +110,23 @@ class RunningCoupons(eqx.Module):
 def lay_out_past(
     flows: Cashflows, asset: int, factors: tuple[int, ...], days: np.ndarray, steps: np.ndarray, rows: int
 ) -> tuple[RunningCoupons, CouponWeights, FixedCoupons]:
-    """For the flows whose `account` is `asset`. The entries' `flow` counts within `flows`, and `feature` is a slot."""
+    """The features and weights of the running coupons whose `account` is `asset`.
+
+    The entries' `flow` counts within `flows`, and `feature` is a slot.
+    """
     fixes = flows.fixing != NONE
     first = np.searchsorted(days, np.where(fixes, flows.fixing, flows.maturity), side="right").astype(np.int32)
     stop = np.searchsorted(days, flows.leaves).astype(np.int32)
     running = (flows.account == asset) & (first < stop)
     width = len(steps) + 1  # a feature is series · width + knot, and the last knot stands for the date itself
 
-    def entries(chosen: np.ndarray, series: int, knot: Any, weight: Any, scale: Any = 0) -> CouponWeights:
+    def entries(
+        chosen: np.ndarray,
+        series: int,
+        knot: Int[np.ndarray, "#entry"] | int,
+        weight: Float[np.ndarray, "#entry"] | float,
+        scale: Int[np.ndarray, "#entry"] | int = 0,
+    ) -> CouponWeights:
         columns = (chosen, scale, weight, first[chosen], stop[chosen], series * width + knot)
         types = (np.int32, np.int32, float, np.int32, np.int32, np.int32)
         return CouponWeights(*(np.broadcast_to(c, len(chosen)).astype(t) for c, t in zip(columns, types, strict=True)))
@@ -147,13 +160,13 @@ def lay_out_past(
     return RunningCoupons(asset, factors, sources, bool(len(chosen)), held // width, knot), found, pad(fixed)  # pyright: ignore
 
 
-def converted(at: Between) -> list[tuple[int, Any, Any]]:
+def converted(at: Between) -> list[tuple[int, Int[np.ndarray, " at"], Float[np.ndarray, " at"]]]:
     """An exchange rate between knots, as (series, knot, weight): the line between them, and the step's noise."""
     return [(0, at.left, 1 - at.share), (0, at.right, at.share), (1, at.right, (at.share * (1 - at.share)) ** 0.5)]
 
 
 def _knots(steps: np.ndarray, start: np.ndarray, pay: np.ndarray, rows: int) -> np.ndarray:
-    """Every simulated day while that is cheap; else one a month, or one a quarter."""
+    """The steps to interpolate between: every simulated day while that is cheap, else one a month or a quarter."""
     longest, knots = int((pay - start).max(initial=0)), np.arange(len(steps))
     for spacing in (31, LONGEST_STEP):
         at_once = (np.searchsorted(steps[knots], steps[knots] + longest) - np.arange(len(knots))).max() + 2

@@ -1,6 +1,6 @@
 """What a user's payoff observes and pays on paths, and an estimate of its value from any day on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -24,7 +24,9 @@ _FUTURES, _WIDER = 16, 1.5  # continuations behind an outlook, and how much they
 
 
 class ObservationLayout(NamedTuple):
-    """The model is cut down to the payoff's assets, with their `factor`s and `price`s, and to the `steps` it lives.
+    """What simulating one payoff on training paths of its own needs.
+
+    The model is cut down to the payoff's assets, with their `factor`s and `price`s, and to the `steps` it lives.
 
     `asset` numbers each flow's among those. `seen` is each observation's step, and `due` that of each of the `units`.
     """
@@ -42,7 +44,10 @@ class ObservationLayout(NamedTuple):
 
 
 def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> ObservationLayout:
-    """`model` holds NumPy arrays, and the `steps` include all the payoff's days."""
+    """Find the factors, prices and days that a payoff depends on.
+
+    `model` holds NumPy arrays, and the `steps` include all the payoff's days.
+    """
     assets, steps = terms.assets, steps[steps <= terms.script.last]
     return ObservationLayout(
         terms=terms,
@@ -59,7 +64,9 @@ def lay_out_observer(terms: Scripted, steps: np.ndarray, model: Model) -> Observ
 
 
 class PayoffObservations(eqx.Module):
-    """Amounts are in today's money, as a Bermudan's are. A `state` is `Paths.state` in the payoff's own currency.
+    """A payoff under today's market: takes paths to what it observes and pays.
+
+    Amounts are in today's money, as a Bermudan's are. A `state` is `Paths.state` in the payoff's own currency.
 
     `futures` are a few paths, whose moves from any day on can be grafted onto every other path.
     """
@@ -78,15 +85,17 @@ class PayoffObservations(eqx.Module):
     futures: Float[Array, "time state future"]
 
     def state_of(self, paths: Paths) -> Float[Array, "time state path"]:
-        """Of the main paths."""
+        """The payoff's state on the main paths, restated in its own currency."""
         times = len(self.futures)
         spot, factors = paths.spot[:times, self.assets], paths.factors[:times, self.factor]
         return jnp.concatenate([spot - spot[:, :1], factors, paths.state[:times, -1:]], axis=1)
 
     def observe(self, state: Float[Array, "time state path"]) -> Float[Array, "observation path"]:
+        """Every price and rate that the payoff observes, each a ratio of two sums of bonds on its day."""
         return self._ratios(jnp.exp(self._when_seen(state)))
 
     def amounts(self, observed: Float[Array, "observation path"]) -> Amounts:
+        """Run the user's function on each path, and scale what it pays by today's value of a unit on that day."""
         found = jax.vmap(self.script.amounts, in_axes=1, out_axes=1)(observed.astype(jnp.float64))
         payments, exercise, allowed = (values.astype(observed.dtype) for values in found)
         count = len(payments)
@@ -115,7 +124,7 @@ class PayoffObservations(eqx.Module):
         scale = jax.lax.stop_gradient(jnp.abs(values).max(axis=0)) + TINY**0.5
         return values.mean(axis=0), scale * jnp.sqrt((values / scale[None]).var(axis=0) + 1e-10)
 
-    def _bond(self, asset: Array, maturity: Array, step: Any) -> Float[Array, "flow state"]:
+    def _bond(self, asset: Array, maturity: Array, step: Int[Array, "..."]) -> Float[Array, "flow state"]:
         dynamics = self.dynamics
         return dynamics.model.bond(asset, years(maturity - dynamics.days[step]), dynamics.variance[step])
 
@@ -138,6 +147,7 @@ def earlier(script: Script) -> Float[np.ndarray, "chance payment"]:
 
 
 def build_observer(layout: ObservationLayout, curves: Curves, model: Model) -> PayoffObservations:
+    """Cut the model down to the payoff's assets, and value its flows today."""
     terms, steps = layout.terms, jnp.asarray(layout.steps)
     drivers, loadings = jnp.append(layout.factor, model.factors + layout.price), model.loadings[terms.assets]
     own = Model(
@@ -163,7 +173,7 @@ def build_observer(layout: ObservationLayout, curves: Curves, model: Model) -> P
 
 
 class Training(NamedTuple):
-    """`discount` is the payoff currency's, relative to today's curve."""
+    """A payoff's training paths. `discount` is the payoff currency's, relative to today's curve."""
 
     state: Float[Array, "time state path"]
     discount: Float[Array, "time path"]

@@ -1,6 +1,6 @@
 """A user's own payoff by regression: one simulation fits when to exercise, and a second gives every value."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -30,9 +30,13 @@ from jaxva.value.valuer import BoundValuer, PathBlock
 _BOUNDARY_SPLINES, _VALUE_SPLINES = 8, 12
 _SMOOTHING = 0.01  # of the typical gain from exercising one date sooner
 
+# A regression on each date, or on one: how its variables are standardised, the outlook's typical deviation, and the
+# coefficients.
+ValueFit = tuple[Standard, Float[Array, "..."], Float[Array, "... basis"]]
+
 
 class Rule(eqx.Module):
-    """When the holder exercises."""
+    """A fitted exercise rule: each exercise date's coefficients of the gain, and the width of its smoothing."""
 
     remembers: bool = eqx.field(static=True)
     standard: Standard
@@ -41,7 +45,10 @@ class Rule(eqx.Module):
 
 
 class Fitted(NamedTuple):
-    """`cash` is what a holder gets on each of `PayoffObservations.due`, discounted, unless exercised."""
+    """A payoff with its exercise rule, its training paths and its value `today`.
+
+    `cash` is what a holder gets on each of `PayoffObservations.due`, discounted, unless exercised.
+    """
 
     gate: Int[np.ndarray, ""]
     observer: PayoffObservations
@@ -53,6 +60,7 @@ class Fitted(NamedTuple):
 
 
 def fit_payoff(layout: ObservationLayout, curves: Curves, model: Model) -> Fitted:
+    """Fit the exercise rule on one set of paths (Longstaff and Schwartz, 2001), and value it on another."""
     terms, observer = layout.terms, build_observer(layout, curves, model)
     blocks = 2 * np.arange(-(-terms.paths // BLOCK))
     rule = _fit_rule(observer, train(observer, layout, blocks + 1), terms.remembers) if terms.script.chances else None
@@ -71,7 +79,10 @@ def _discounted(observer: PayoffObservations, training: Training) -> Amounts:
 def _variables(
     observer: PayoffObservations, remembers: bool, state: Array, observed: Array
 ) -> Float[Array, "chance variable path"]:
-    """What exercise pays, and the state. For a payoff that remembers, its lead over the outlook comes first."""
+    """The variables that the exercise rule is regressed on.
+
+    What exercise pays, and the state. For a payoff that remembers, its lead over the outlook comes first.
+    """
     exercise, step = observer.amounts(observed).exercise, observer.due[len(observer.script.payments) :]
     columns = [exercise[:, None], state[step, 1:-1]]
     if remembers:
@@ -89,7 +100,7 @@ def _fit_rule(observer: PayoffObservations, training: Training, remembers: bool)
     variables = _variables(observer, remembers, training.state, training.observed)
     standard = jax.vmap(standardise)(variables)
 
-    def chance(given: Any) -> Chance:
+    def chance(given: tuple[Standard, Array, Array, Array, Array, Array]) -> Chance:
         standard, variables, *rest = given
         return Chance(standard.design(variables, _BOUNDARY_SPLINES), *rest)
 
@@ -105,7 +116,7 @@ def _taken(
     if rule is None:
         return allowed
 
-    def on(given: Any) -> Float[Array, " path"]:
+    def on(given: tuple[Standard, Array, Array, Array]) -> Float[Array, " path"]:
         standard, variables, boundary, width = given
         return exercises(boundary, standard.design(variables, _BOUNDARY_SPLINES), width)
 
@@ -114,7 +125,7 @@ def _taken(
 
 
 def _realised(
-    observer: PayoffObservations, cash: Amounts, taken: Array, step: Any, first: Any
+    observer: PayoffObservations, cash: Amounts, taken: Array, step: Int[Array, ""] | int, first: Int[Array, ""] | int
 ) -> Float[Array, " path"]:
     """What a path pays after `step`, discounted to today, to a holder whose first chance has the number `first`."""
     taken = taken * (jnp.arange(len(taken)) >= first)[:, None]
@@ -124,7 +135,7 @@ def _realised(
 
 
 class PayoffValuer(eqx.Module):
-    """On each date: the outlook plus a regression of its error, on the paths that have not exercised."""
+    """The valuer of one payoff: the outlook plus a regression of its error, on the paths that have not exercised."""
 
     rows: int
     row: Int[Array, ""]
@@ -133,20 +144,21 @@ class PayoffValuer(eqx.Module):
     rule: Rule | None
     step: Int[Array, " date"]
     passed: Int[Array, " date"]
-    fits: Any
+    fits: ValueFit
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """Observe the payoff on the block's paths, and decide where it is exercised."""
         observer, state = self.observer, self.observer.state_of(block.paths)
         observed = observer.observe(state)
         left = unexercised(_taken(observer, self.rule, state, observed))
 
-        def alive(step: Array, passed: Array, fit: Any, spot: Array) -> Float[Array, " path"]:
+        def alive(step: Array, passed: Array, fit: ValueFit, spot: Array) -> Float[Array, " path"]:
             standard, typical, coefficients = fit
             mean, deviation = observer.outlook(step, state[step], observed)
             design = standard.design(_lead(mean, state[step]), _VALUE_SPLINES, deviation / typical)
             return self.position * jnp.exp(spot) * left[passed] * (mean + combine(coefficients, design))
 
-        def value(given: Any) -> Float[Array, "row path"]:
+        def value(given: tuple[Array, Array, ValueFit, Array]) -> Float[Array, "row path"]:
             own = jax.lax.cond(given[0] < observer.due.max(), alive, lambda *_: jnp.zeros_like(left[0]), *given)
             return jnp.zeros((self.rows, len(own)), own.dtype).at[self.row].set(own)
 
@@ -157,12 +169,17 @@ def _lead(mean: Float[Array, " path"], state: Float[Array, "state path"]) -> Flo
     return jnp.concatenate([mean[None], state[1:-1]])
 
 
-def build_regressed(fitted: Fitted, rows: int, row: Any, step: Int[Array, " date"], position: Array) -> PayoffValuer:
-    """The errors are weighted by the discount factor, so that the discounted mean is the training paths' own."""
+def build_regressed(
+    fitted: Fitted, rows: int, row: Int[np.ndarray, ""] | int, step: Int[Array, " date"], position: Array
+) -> PayoffValuer:
+    """The valuer of a payoff: on each date, regress what the training paths go on to pay, less the outlook.
+
+    The errors are weighted by the discount factor, so that the discounted mean is the training paths' own.
+    """
     observer, training = fitted.observer, fitted.training
     passed = (observer.due[None, len(observer.script.payments) :] <= step[:, None]).sum(axis=1)
 
-    def regress(step: Array, passed: Array) -> Any:
+    def regress(step: Array, passed: Array) -> ValueFit:
         state, discount = training.state[step], training.discount[step]
         mean, deviation = observer.outlook(step, state, training.observed)
         standard, typical = standardise(_lead(mean, state)), deviation.mean()
@@ -172,7 +189,7 @@ def build_regressed(fitted: Fitted, rows: int, row: Any, step: Int[Array, " date
 
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(regress, step[0], passed[0]))
 
-    def fit(date: tuple[Array, Array]) -> Any:
+    def fit(date: tuple[Array, Array]) -> ValueFit:
         return jax.lax.cond(date[0] < observer.due.max(), regress, lambda *_: nothing, *date)
 
     fits = jax.lax.map(jax.checkpoint(fit), (step, passed))  # pyright: ignore[reportPrivateImportUsage]
