@@ -7,6 +7,7 @@ With g the position's sensitivities, H the candidates' and Σ the covariance of 
 So removing all the risk is worth `aversion` standard deviations of the position. Without costs it does not matter.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -21,9 +22,12 @@ from jaxva.greeks.moves import Moves
 _SINGULAR = 1e-10  # candidates that are alike to this degree share their size
 _TOLERANCE, _MOST_STEPS = 1e-12, 200_000
 
+# The sizes, the point that momentum leads to, the steps since momentum began, the slope there, and the count of steps.
+_Search = tuple[Array, Array, Array | float, Array | float, Array | int]
+
 
 class HedgeTerms(NamedTuple):
-    """For each candidate at a size of 1."""
+    """Each candidate's cost at a size of 1, and the limits on its size."""
 
     cost: Float[np.ndarray, " candidate"]
     lowest: Float[np.ndarray, " candidate"]
@@ -31,7 +35,10 @@ class HedgeTerms(NamedTuple):
 
 
 class HedgeSizes(NamedTuple):
-    """`stderr` is what the position's Monte Carlo error leaves in the sizes. `idle` candidates bear no risk."""
+    """The size of each candidate in the best hedge.
+
+    `stderr` is what the position's Monte Carlo error leaves in the sizes. `idle` candidates bear no risk.
+    """
 
     size: Float[np.ndarray, " candidate"]
     stderr: Float[np.ndarray, " candidate"]
@@ -41,13 +48,16 @@ class HedgeSizes(NamedTuple):
 
 def least_variance(
     position: Float[np.ndarray, "batch input"],
-    blocks: Any,
+    blocks: Float[np.ndarray, " batch"] | Sequence[float],
     deltas: Float[np.ndarray, "candidate input"],
     moves: Moves,
     terms: HedgeTerms,
     aversion: float,
 ) -> HedgeSizes:
-    """The position must have some variance. The work is in units in which it and each candidate have variance 1."""
+    """The sizes that minimise the module's objective. `blocks` weigh the batches of `position`.
+
+    The position must have some variance. The work is in units in which it and each candidate have variance 1.
+    """
     mean = mean_and_error(position, blocks)[0][None]
     risk, among = np.sqrt(moves.covariance(mean, mean).item()), moves.covariance(deltas, deltas)
     idle = np.diag(among) <= 0
@@ -78,7 +88,7 @@ def _descend(among: Array, linear: Array, terms: HedgeTerms) -> tuple[Array, Arr
 
     rate = 1 / jnp.maximum(jnp.abs(among).sum(axis=1).max(), 1)
 
-    def step(state: Any) -> Any:
+    def step(state: _Search) -> _Search:
         size, ahead, run, _, count = state
         moved = ahead - rate * (among @ ahead + linear)
         moved -= jnp.clip(moved, -rate * terms.cost, rate * terms.cost)

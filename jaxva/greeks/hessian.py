@@ -9,13 +9,13 @@ second derivative, in both modes, only through a primitive, so this file has one
 It is linear in v and in each u, and all operands share their leading axes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.core import ShapedArray
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float
@@ -26,7 +26,10 @@ _derivative = Primitive("differenced_derivative")
 
 
 def with_differenced_hessian(function: Function, bumps: Float[Array, " input"]) -> Function:
-    """`function` is a pytree. A difference moves no input by more than its entry in `bumps`."""
+    """`function`, with its second and higher derivatives taken as central differences of its first.
+
+    `function` is a pytree. A difference moves no input by more than its entry in `bumps`.
+    """
     evaluate = partial(_evaluate, function, bumps)
 
     @jax.custom_jvp
@@ -34,7 +37,7 @@ def with_differenced_hessian(function: Function, bumps: Float[Array, " input"]) 
         return function(x)
 
     @same.defjvp
-    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         value = same(*primals)
         return value, _derivative.bind(*primals, *tangents, evaluate=evaluate, outputs=len(value), transposed=False)
 
@@ -56,15 +59,17 @@ def _evaluate(function: Function, bumps: Array, transposed: bool, *operands: Arr
     return results.reshape(*operands[0].shape[:-1], results.shape[-1])
 
 
-def _run(*operands: Array, evaluate: Any, outputs: int, transposed: bool) -> Array:
+def _run(*operands: Array, evaluate: Callable[..., Array], outputs: int, transposed: bool) -> Array:
     return evaluate(transposed, *operands)
 
 
-def _shape(x: Any, *_: Any, evaluate: Any, outputs: int, transposed: bool) -> Any:
-    return jax.core.ShapedArray(x.shape if transposed else (*x.shape[:-1], outputs), x.dtype)  # pyright: ignore
+def _shape(
+    x: ShapedArray, *_: ShapedArray, evaluate: Callable[..., Array], outputs: int, transposed: bool
+) -> ShapedArray:
+    return ShapedArray(x.shape if transposed else (*x.shape[:-1], outputs), x.dtype)
 
 
-def _forward(primals: Any, tangents: Any, **params: Any) -> tuple[Array, Array]:
+def _forward(primals: Sequence[Array], tangents: Sequence[Array | ad.Zero], **params: object) -> tuple[Array, Array]:
     """A change in x is one more direction, and a change in a linear operand takes its place."""
     terms = [
         _derivative.bind(*([*primals[:k], tangent, *primals[k + 1 :]] if k else [*primals, tangent]), **params)
@@ -74,7 +79,9 @@ def _forward(primals: Any, tangents: Any, **params: Any) -> tuple[Array, Array]:
     return _derivative.bind(*primals, **params), sum(terms[1:], terms[0])
 
 
-def _backward(cotangent: Any, *operands: Any, transposed: bool, **params: Any) -> list[Any]:
+def _backward(
+    cotangent: Array | ad.Zero, *operands: Array | ad.UndefinedPrimal, transposed: bool, **params: object
+) -> list[Array | None]:
     """Derivatives commute, so the transpose in a direction is the transposed derivative along the others."""
     (place,), cotangent = (
         [k for k, own in enumerate(operands) if ad.is_undefined_primal(own)],
@@ -88,7 +95,7 @@ def _backward(cotangent: Any, *operands: Any, transposed: bool, **params: Any) -
     return [result if k == place else None for k in range(len(operands))]
 
 
-def _batched(operands: Any, axes: Any, **params: Any) -> tuple[Array, int]:
+def _batched(operands: Sequence[Array], axes: Sequence[int | None], **params: object) -> tuple[Array, int]:
     size = next(own.shape[axis] for own, axis in zip(operands, axes, strict=True) if axis is not None)
     leading = (
         jnp.broadcast_to(own, (size, *own.shape)) if axis is None else jnp.moveaxis(own, axis, 0)

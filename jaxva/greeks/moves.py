@@ -21,7 +21,7 @@ _ROUNDING = 1e-8
 
 
 class Moves(NamedTuple):
-    """Of the inputs at `places`. The others stay still."""
+    """The standard deviations and correlations of the moves of the inputs at `places`. The others stay still."""
 
     places: Int[np.ndarray, " quote"]
     deviation: Float[np.ndarray, " quote"]
@@ -30,13 +30,13 @@ class Moves(NamedTuple):
     def covariance(
         self, first: Float[np.ndarray, "first input"], second: Float[np.ndarray, "second input"]
     ) -> Float[np.ndarray, "first second"]:
-        """Between changes in value that have these sensitivities."""
+        """The covariance between changes in value that have these sensitivities: first · Σ · secondᵀ."""
         left, right = (deltas[:, self.places] * self.deviation for deltas in (first, second))
         return left @ (self.correlation @ right.T)
 
 
 def usual_covariance(resolved: Resolved) -> pd.DataFrame:
-    """A table as users write one."""
+    """The default deviations and correlations of a book's quotes over ten days, as a table that a user could write."""
     market, indices = resolved.book.market, resolved.book.settings.indices
     kind, level = market.kind, market.value.abs()
     time = resolved.universe.days(market.date.fillna(pd.Timestamp(resolved.universe.today))) / DAYS_A_YEAR
@@ -68,7 +68,10 @@ def usual_covariance(resolved: Resolved) -> pd.DataFrame:
 
 
 def moves_of(table: pd.DataFrame, inputs: pd.DataFrame) -> Moves:
-    """Where rows overlap, the one that names fewer quotes holds. A correlation that no row gives is 0."""
+    """The moves that a table of deviations and correlations describes.
+
+    Where rows overlap, the one that names fewer quotes holds. A correlation that no row gives is 0.
+    """
     names, faults = Names(inputs), Faults()
     for column in ("quote", "quote2"):
         unknown = np.array([name != "" and name not in names for name in table[column]], bool)

@@ -25,7 +25,7 @@ _MONEY = (*AMOUNTS, "collateral", "trigger_counterparty", "trigger_bank")
 
 
 def full_names(inputs: pd.DataFrame) -> list[str]:
-    """Such as `ois USD-SOFR 5Y`."""
+    """Each input's labels as one name, such as `ois USD-SOFR 5Y`."""
     return [" ".join(filter(None, label)) for label in inputs[LABELS].itertuples(index=False)]
 
 
@@ -45,7 +45,9 @@ def _key(name: str) -> str:
 
 
 class Names:
-    """A name is the first few of an input's kind, quote, tenor and term, and stands for all that begin so.
+    """A look-up from the names that users write to places among the inputs.
+
+    A name is the first few of an input's kind, quote, tenor and term, and stands for all that begin so.
 
     A family may take the place of the kind, as in `rates USD-SOFR` and `credit ALDER`.
     """
@@ -72,6 +74,7 @@ class Names:
         return np.array(self._places[_key(name)])
 
     def unknown(self, name: str) -> str:
+        """The message for a name that matches no input, with the nearest that does."""
         ending = [known for known in self._spelled if known.casefold().endswith(f" {name.casefold()}")]
         return f'There is no quote "{name}". {suggest(name, ending or self._spelled)}'
 
@@ -92,7 +95,10 @@ def desk_units(resolved: Resolved) -> tuple[np.ndarray, Float[np.ndarray, " inpu
 
 
 def bumps(resolved: Resolved) -> Float[np.ndarray, " input"]:
-    """Wide enough that many paths cross the exposure's kink, and narrow beside the spread of the paths."""
+    """The step in each input that a second derivative is differenced over.
+
+    Wide enough that many paths cross the exposure's kink, and narrow beside the spread of the paths.
+    """
     kind, size = resolved.inputs.kind, resolved.inputs.value.abs().to_numpy()
     rules = [
         (kind.isin(VOLATILITIES), np.maximum(0.05 * size, BASIS_POINT)),

@@ -14,6 +14,7 @@ from jaxva.simulate.drivers import factor_label, moving_drivers, piece_ends
 
 
 def calibration_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findings:
+    """The tables `calibration` and `calibrated_parameters`, or none if no model is calibrated."""
     resolved = plan.resolved
     if resolved.today.fit is None:
         return Findings()

@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -28,7 +27,7 @@ def write_results(
     out: Path,
     contents: Mapping[str, pd.DataFrame | str | bytes],
     book: Book | None,
-    inputs: Iterable[Any] = (),
+    inputs: Iterable[object] = (),
     stale: Mapping[str, str] | None = None,
 ) -> None:
     """Each table goes to `NAME.csv` in full precision, and anything else to the file that its key names.
@@ -58,7 +57,7 @@ def write_results(
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """With an apostrophe before each text that a spreadsheet would run as a formula. The readers take it off again."""
 
-    def quoted(cell: Any) -> Any:
+    def quoted(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
 
     table = table.rename(columns=quoted)
@@ -135,7 +134,7 @@ def _inputs(book: Book | None) -> Iterator[Path]:
                 yield path
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     for item in value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ():

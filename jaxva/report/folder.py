@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from jaxva.report.files import read_result
-from jaxva.report.ownership import read_record, same_book
+from jaxva.report.ownership import RunRecord, read_record, same_book
 from jaxva.report.page import render
 
 _SHOWN = {
@@ -17,7 +16,7 @@ _SHOWN = {
 }
 
 
-def report_for(out: Path, work: str, tables: Mapping[str, pd.DataFrame], info: Mapping[str, Any]) -> dict[str, str]:
+def report_for(out: Path, work: str, tables: Mapping[str, pd.DataFrame], info: RunRecord) -> dict[str, str]:
     """report.html with the tables of `work`, and those of other work on the same book that `out` holds.
 
     Nothing unless a run is among them.
@@ -31,7 +30,7 @@ def report_for(out: Path, work: str, tables: Mapping[str, pd.DataFrame], info: M
     return {"report.html": render(shown, found["run"][1])}
 
 
-def _earlier(out: Path, work: str, info: Mapping[str, Any]) -> tuple[dict[str, pd.DataFrame], Mapping[str, Any]] | None:
+def _earlier(out: Path, work: str, info: RunRecord) -> tuple[dict[str, pd.DataFrame], RunRecord] | None:
     theirs = read_record(out, work)
     if theirs is None or not same_book(theirs, info):
         return None

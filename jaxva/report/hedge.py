@@ -1,6 +1,6 @@
 """A hedge as tables: the notionals, and the risk before and after."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,12 @@ def hedge_findings(
     candidates: pd.DataFrame,
     inputs: pd.DataFrame,
     position: Float[np.ndarray, "batch input"],
-    blocks: Any,
+    blocks: Float[np.ndarray, " batch"] | Sequence[float],
     deltas: Float[np.ndarray, "candidate input"],
     moves: Moves,
     hedge: HedgeSizes,
 ) -> Findings:
+    """A hedge's three tables: its notionals, the risk by family of quotes, and the sensitivities before and after."""
     notional = candidates.notional.to_numpy()
     notionals = candidates[["trade_id", "type", "side"]].assign(
         notional=hedge.size * notional,

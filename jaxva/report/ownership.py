@@ -15,6 +15,8 @@ from filelock import FileLock, Timeout
 from jaxva.core.errors import BookError
 from jaxva.report.files import check_folder
 
+RunRecord = Mapping[str, Any]  # a command's `NAME.json`, parsed
+
 LOCK, SUPERSEDED = ".jaxva.lock", "superseded"
 _WORKS = ("run", "greeks", "own_credit", "hedge", "stress", "explain", "what_if", "check")
 _OF_A_RUN = ("saved_run.zip", "report.html")
@@ -42,7 +44,7 @@ def sole_writer(out: str | Path | None) -> Iterator[None]:
         lock.release()
 
 
-def superseded(out: Path, info: Mapping[str, Any]) -> dict[str, str]:
+def superseded(out: Path, info: RunRecord) -> dict[str, str]:
     """The files in `out` that are results of another book than that of `info`, each with the folder that it goes to."""
     records = {work: record for work in _WORKS if (record := read_record(out, work))}
     stale, kept = {}, set()
@@ -56,8 +58,8 @@ def superseded(out: Path, info: Mapping[str, Any]) -> dict[str, str]:
     return {name: place for name, place in stale.items() if name not in kept and (out / name).is_file()}
 
 
-def read_record(out: Path, work: str) -> dict[str, Any] | None:
-    """None if it is absent, or not jaxva's."""
+def read_record(out: Path, work: str) -> RunRecord | None:
+    """The record that a command left in `out`, or None if it is absent or not jaxva's."""
     try:
         record = json.loads((out / f"{work}.json").read_text("utf-8"))
         ours = "jaxva" in record["versions"] and all(name.isidentifier() for name in record["tables"])
@@ -66,12 +68,12 @@ def read_record(out: Path, work: str) -> dict[str, Any] | None:
     return record if ours else None
 
 
-def same_book(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+def same_book(first: RunRecord, second: RunRecord) -> bool:
     """Whether two records are of one book, whatever their paths and seeds."""
     if "book" in first and "book" in second:
         return first["book"] == second["book"]
 
-    def key(info: Mapping[str, Any]) -> str:  # release 0.1.0 wrote no digest
+    def key(info: RunRecord) -> str:  # release 0.1.0 wrote no digest
         settings = {name: value for name, value in info.get("settings", {}).items() if name != "simulation"}
         return json.dumps([settings, info.get("input_hashes", {}) | {"settings": ""}], sort_keys=True, default=str)
 

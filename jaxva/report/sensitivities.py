@@ -1,7 +1,7 @@
 """Gradients as tidy tables: sensitivities, allocations and gammas."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ class Figure(NamedTuple):
     trades: Bool[np.ndarray, " trade"]
 
     def label(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with this figure's level, name and metric as its first columns."""
         key = {"level": self.level, "name": self.name, "metric": self.metric}
         return table.assign(**key)[[*key, *table.columns]]
 
@@ -63,18 +64,24 @@ def choose_figures(
     return figures
 
 
-def estimates(column: str, samples: Float[np.ndarray, "batch row"], blocks: Any) -> dict[str, np.ndarray]:
+def estimates(
+    column: str, samples: Float[np.ndarray, "batch row"], blocks: Float[np.ndarray, " batch"] | Sequence[float]
+) -> dict[str, np.ndarray]:
+    """The columns of a table for the samples' mean and its standard error. `blocks` weigh the batches."""
     mean, error = mean_and_error(samples, blocks)
     return {column: swept(mean), "stderr": swept(np.where(error < _ROUNDING * np.abs(mean), 0, error))}
 
 
-def _by_input(plan: Plan, figure: Figure, column: str, samples: np.ndarray, blocks: Any) -> pd.DataFrame:
+def _by_input(
+    plan: Plan, figure: Figure, column: str, samples: np.ndarray, blocks: Float[np.ndarray, " batch"] | Sequence[float]
+) -> pd.DataFrame:
     """Below the book, most inputs are other names' and are left out."""
     table = plan.resolved.inputs[LABELS].assign(**estimates(column, samples, blocks))
     return table if figure.level == "book" else table[table[column] != 0]
 
 
 def first_order(plan: Plan, figure: Figure, gradient: Gradient) -> dict[str, pd.DataFrame]:
+    """A figure's `greeks`, by input, and its `allocation`, which is its derivative to each trade's size."""
     trades = plan.resolved.book.trades.loc[figure.trades, ["trade_id", "netting_set"]]
     shares = estimates("allocation", gradient.sizes[:, figure.trades], gradient.blocks)
     return {
@@ -88,10 +95,13 @@ def second_order(
     figure: Figure,
     shift: str,
     samples: Float[np.ndarray, "batch input"],
-    blocks: Any,
+    blocks: Float[np.ndarray, " batch"] | Sequence[float],
     shifts: Mapping[str, Int[np.ndarray, " place"]],
 ) -> dict[str, pd.DataFrame]:
-    """`samples` are the gradient's derivative to `shift`, which is one of the `shifts`."""
+    """One row of a figure's second derivatives: `gammas` by shift, and `cross_gammas` by input.
+
+    `samples` are the gradient's derivative to `shift`, which is one of the `shifts`.
+    """
     sums = np.stack([samples[:, places].sum(axis=1) for places in shifts.values()], axis=1)
     each = _by_input(plan, figure, "gamma", samples, blocks)
     each.insert(0, "shift", shift)
@@ -100,6 +110,7 @@ def second_order(
 
 
 def joined(parts: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """The tables of several figures, with those of one name put end to end."""
     names = dict.fromkeys(name for part in parts for name in part)
     return {name: pd.concat([part[name] for part in parts if name in part], ignore_index=True) for name in names}
 

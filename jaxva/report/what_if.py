@@ -1,4 +1,4 @@
-"""A what-if's tables."""
+"""A what-if's tables: the change in each metric, the transfer prices, and the comparison of cases."""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,7 +18,10 @@ _BASIS_POINT = 1e-4
 def what_if_tables(
     samples: pd.DataFrame, cases: Sequence[Case], weights: Sequence[int], annuity: pd.Series, rates: pd.DataFrame | None
 ) -> dict[str, pd.DataFrame]:
-    """`samples` are those of `Trial`. The column `candidate` is left out when the only one has no name."""
+    """The tables `incremental` and `transfer_prices`, and `comparison` if there are cases to compare.
+
+    `samples` are those of `Trial`. The column `candidate` is left out when the only one has no name.
+    """
     keys = pd.DataFrame([(case.candidate, case.name) for case in cases], columns=KEYS[:2])
     metrics, as_is = totals(samples, list(keys.itertuples(index=False))), (keys.case == AS_IS).to_numpy()
     a_year = keys.candidate.map(annuity[annuity != 0]).to_numpy(float) * _BASIS_POINT

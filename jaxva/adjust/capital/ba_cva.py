@@ -1,14 +1,12 @@
 """The basic approach to CVA risk, BA-CVA. Paragraphs are those of the Basel Framework."""
 
-from typing import Any
-
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxva.book.rules import Rules
 
 
-def discounted_maturity(maturity: Any, rate: float) -> Float[Array, "..."]:
+def discounted_maturity(maturity: Float[ArrayLike, "..."], rate: float) -> Float[Array, "..."]:
     """M · DF, with DF = (1 - exp(-r M)) / (r M): MAR50.15."""
     return -jnp.expm1(-rate * maturity) / rate
 
@@ -17,7 +15,7 @@ def ba_cva(
     alone: Float[Array, " counterparty"],
     hedged: Float[Array, " counterparty"],
     mismatch: Float[Array, " counterparty"],
-    index: Any,
+    index: Float[ArrayLike, ""],
     rules: Rules,
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The capital under the reduced version and under the full one, MAR50.14 and 50.20 to 50.25.
@@ -28,7 +26,7 @@ def ba_cva(
     """
     rho, share = rules["correlation"], rules["reduced_share"]
 
-    def aggregate(net: Array, index: Any, mismatch: Any) -> Array:
+    def aggregate(net: Array, index: Float[ArrayLike, ""], mismatch: Float[ArrayLike, ""]) -> Array:
         return jnp.sqrt((rho * net.sum() - index) ** 2 + (1 - rho**2) * (net**2).sum() + mismatch)
 
     reduced, full = aggregate(alone, 0, 0), aggregate(alone - hedged, index, mismatch.sum())

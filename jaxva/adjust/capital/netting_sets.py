@@ -1,12 +1,12 @@
-"""What the capital rules need to know of each netting set, and its standing today."""
+"""What the capital rules need to know of each netting set, and its value and collateral today."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxva.adjust.capital.ba_cva import discounted_maturity
 from jaxva.adjust.capital.contracts import contracts_of
@@ -39,7 +39,9 @@ class SupervisoryContracts(NamedTuple):
 
 
 class SetsLayout(NamedTuple):
-    """An agreement is `margined` if the counterparty posts variation margin under it at today's rating.
+    """The netting sets' positions, contracts, margin terms and risk weights.
+
+    An agreement is `margined` if the counterparty posts variation margin under it at today's rating.
 
     `cva_weight` is BA-CVA's risk weight over its alpha, and `default_weight` the weight for default risk.
     """
@@ -59,7 +61,10 @@ class SetsLayout(NamedTuple):
 
 
 class SetToday(NamedTuple):
-    """`delta` includes the trade's size. `cushion` is threshold + minimum transfer amount - independent amounts."""
+    """Today's supervisory deltas, and each netting set's value, collateral balance and haircut.
+
+    `delta` includes the trade's size. `cushion` is threshold + minimum transfer amount - independent amounts.
+    """
 
     delta: Float[Array, " position"]
     value: Float[Array, " set"]
@@ -88,6 +93,7 @@ def describe_contracts(resolved: Resolved) -> pd.DataFrame:
 
 
 def lay_out_sets(resolved: Resolved) -> SetsLayout:
+    """Gather what SA-CCR and BA-CVA need of every netting set, on the host."""
     book, agreements, rules = resolved.book, resolved.agreements, resolved.book.settings.capital.rules
     contracts = describe_contracts(resolved)
     positions, options = positions_of(contracts, book, resolved.universe, resolved.portfolio)
@@ -111,6 +117,7 @@ def lay_out_sets(resolved: Resolved) -> SetsLayout:
 def sets_today(
     layout: SetsLayout, today: CalibratedMarket, sizes: Float[Array, " trade"], npv: Float[Array, " trade"]
 ) -> SetToday:
+    """Today's supervisory deltas, values and collateral. A balance is the one stated, or else the one called for."""
     value = jax.ops.segment_sum(npv, layout.agreement, len(layout.margined))[:, None]
     start = len(value) - sum(len(own.last) for own in layout.terms)
     rows = [jnp.zeros((start, 4))]
@@ -136,6 +143,7 @@ def sets_today(
 
 
 def _deltas(layout: SetsLayout, today: CalibratedMarket) -> Float[Array, " position"]:
+    """Each position's supervisory delta at today's forward, and 1 for one that is not an option."""
     own = layout.options
     payoff, annuity = (
         jax.ops.segment_sum(today.curves.present_value(flows), flows.trade, len(own.call))
@@ -148,18 +156,26 @@ def _deltas(layout: SetsLayout, today: CalibratedMarket) -> Float[Array, " posit
     return jnp.append(delta, 1)[own.option]
 
 
-def net_position(value: Any, balance: Any, margin: Any, haircut: Any, cushion: Any) -> tuple[Array, Array]:
+def net_position(
+    value: Float[Array, "set ..."] | float,
+    balance: Float[Array, "set ..."] | float,
+    margin: Float[Array, "set ..."] | float,
+    haircut: Float[Array, "set ..."] | float,
+    cushion: Float[Array, "set ..."] | float,
+) -> tuple[Array, Array]:
     """V - C after haircuts, and the floor of the replacement cost. Initial `margin` received counts in both."""
     return value - balance + haircut * jnp.abs(balance) - margin, positive(cushion - margin)
 
 
-def notionals(own: SupervisoryContracts, sizes: Array, spot: Array, time: Any) -> Float[Array, " contract"]:
-    """Of the live contracts, at today's prices and averaged over what is left of their lives."""
+def notionals(
+    own: SupervisoryContracts, sizes: Array, spot: Array, time: Float[ArrayLike, ""]
+) -> Float[Array, " contract"]:
+    """The notional of each live contract, at today's prices and averaged over what is left of its life."""
     share = life_share(own.start, own.end, own.since, own.until, time)
     return jnp.abs(own.size * sizes[own.trade]) * spot[own.asset] * share * (own.maturity > time + 1e-6)
 
 
-def cva_rate(layout: SetsLayout, sizes: Array, spot: Array, time: Any) -> Float[Array, " set"]:
+def cva_rate(layout: SetsLayout, sizes: Array, spot: Array, time: Float[ArrayLike, ""]) -> Float[Array, " set"]:
     """SCVA per unit of exposure, RW · M · DF / alpha (MAR50.15), with M the mean maturity weighted by notional."""
     own = layout.contracts
     weight = notionals(own, sizes, spot, time)

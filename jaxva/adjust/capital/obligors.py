@@ -38,7 +38,7 @@ def _graded(table: pd.DataFrame, capital: Capital) -> pd.DataFrame:
 
 
 def counterparties_of(book: Book) -> pd.DataFrame:
-    """By name. `group` is shared by those that are legally related."""
+    """Each counterparty's sector, rating and risk weights, by name. Legally related ones share a `group`."""
     capital: Capital = book.settings.capital
     table = book.netting_sets.groupby("counterparty")[["sector", "rating"]].first()
     table = _graded(table.assign(sector=table.sector.map(lambda text: parse_sector(text) or "")), capital)

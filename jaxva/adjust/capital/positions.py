@@ -12,7 +12,7 @@ _BUCKETS = 3
 
 
 class Constants(NamedTuple):
-    """Times are in years."""
+    """SA-CCR's scalar parameters, from the rules. Times are in years."""
 
     alpha: float
     multiplier_floor: float
@@ -23,7 +23,9 @@ class Constants(NamedTuple):
 
 
 class Positions(NamedTuple):
-    """`amount` is the signed notional times the supervisory factor. Times are in years from today.
+    """SA-CCR's positions: one for each trade, step of a notional, or caplet.
+
+    `amount` is the signed notional times the supervisory factor. Times are in years from today.
 
     The notional holds from `since` to `until`, a part of the trade's life from `start` to `end`. `margined` is the
     maturity factor under margin, and 0 without. A rate position has three cells from `cell`, one for each bucket.
@@ -42,7 +44,10 @@ class Positions(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Positions offset fully within a cell. Its notionals are in units of `asset`."""
+    """The cells of the hedging sets: a risk factor, or one maturity bucket of a currency's rates.
+
+    Positions offset fully within a cell. Its notionals are in units of `asset`.
+    """
 
     hedging_set: Int[np.ndarray, " cell"]
     asset: Int[np.ndarray, " cell"]
@@ -50,7 +55,10 @@ class Cells(NamedTuple):
 
 
 class Hedging(NamedTuple):
-    """`owner` is each hedging set's netting set, and `asset_class` its place in `CLASSES`."""
+    """Positions, sorted into cells and those into hedging sets.
+
+    `owner` is each hedging set's netting set, and `asset_class` its place in `CLASSES`.
+    """
 
     positions: Positions
     cells: Cells
@@ -66,7 +74,7 @@ def supervisory(table: pd.DataFrame, parameter: str, rules: Rules) -> Float[np.n
 
 
 def margined_factor(days: np.ndarray, calls: np.ndarray, trades: np.ndarray, rules: Rules) -> np.ndarray:
-    """1.5 √(margin period), with the period's floors (CRE52.50 to 52.52).
+    """The maturity factor under margin, 1.5 √(margin period), with the period's floors (CRE52.50 to 52.52).
 
     `days` is the agreed period and `calls` the time between calls, both in business days.
     """
@@ -76,7 +84,9 @@ def margined_factor(days: np.ndarray, calls: np.ndarray, trades: np.ndarray, rul
 
 
 def lay_out_hedging(table: pd.DataFrame, rules: Rules) -> Hedging:
-    """`table` has the times of `Positions`, `margined`, a signed `notional`, and the columns that sort it.
+    """Sort positions into hedging sets and cells, and apply the supervisory factors.
+
+    `table` has the times of `Positions`, `margined`, a signed `notional`, and the columns that sort it.
 
     Those are `owner`, `asset_class`, `subclass`, `risk_factor`, `asset`, `basis` (the pair of a basis trade, or
     blank) and `volatility` (a flag). Trades of different margin periods never offset, CRE52.74.

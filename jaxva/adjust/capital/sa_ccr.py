@@ -1,11 +1,9 @@
 """Exposure at default under the standardised approach, SA-CCR. Paragraphs are those of the Basel Framework."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxva.adjust.capital.positions import Cells, Constants, Hedging
 from jaxva.adjust.sums import positive
@@ -33,14 +31,22 @@ def option_delta(
     return normal_cdf((jnp.log((price + shift) / (strike + shift)) / deviation + deviation / 2) * call) * call
 
 
-def life_share(start: Any, end: Any, since: Any, until: Any, time: Any) -> Float[Array, " position"]:
+def life_share(
+    start: Float[Array | np.ndarray, " position"],
+    end: Float[Array | np.ndarray, " position"],
+    since: Float[Array | np.ndarray, " position"],
+    until: Float[Array | np.ndarray, " position"],
+    time: Float[ArrayLike, ""],
+) -> Float[Array, " position"]:
     """The share of a trade's remaining life that lies from `since` to `until`: it averages notionals, CRE52.36."""
     now = jnp.minimum(time, end - _INSTANT)
     life = end - jnp.maximum(start, now)
     return jnp.where(life > 0, positive(until - jnp.maximum(since, now)) / jnp.where(life > 0, life, 1), 1)
 
 
-def cell_add_ons(hedging: Hedging, delta: Float[Array, " position"], time: Any) -> Float[Array, "cell 2"]:
+def cell_add_ons(
+    hedging: Hedging, delta: Float[Array, " position"], time: Float[ArrayLike, ""]
+) -> Float[Array, "cell 2"]:
     """Σ supervisory factor · delta · adjusted notional · maturity factor, as margined and as if unmargined.
 
     Rate and credit notionals are multiplied by the duration (exp(-r S) - exp(-r E)) / r, CRE52.34. Without margin
@@ -60,7 +66,10 @@ def cell_add_ons(hedging: Hedging, delta: Float[Array, " position"], time: Any) 
 
 
 def hedging_add_ons(add_ons: Float[Array, "cell ..."], cells: Cells, count: int) -> Float[Array, "hedging ..."]:
-    """√((Σ ρ a)² + Σ (1 - ρ²) a²) over each hedging set's cells: CRE52.57, 52.59, 52.61, 52.66 and 52.70."""
+    """The add-on of each of `count` hedging sets, given its cells' add-ons a and correlations ρ.
+
+    √((Σ ρ a)² + Σ (1 - ρ²) a²) over each hedging set's cells: CRE52.57, 52.59, 52.61, 52.66 and 52.70.
+    """
     correlation = cells.correlation.reshape(-1, *(1,) * (add_ons.ndim - 1))
     common = jax.ops.segment_sum(correlation * add_ons, cells.hedging_set, count)
     variance = common**2 + jax.ops.segment_sum((1 - correlation**2) * add_ons**2, cells.hedging_set, count)
@@ -68,14 +77,19 @@ def hedging_add_ons(add_ons: Float[Array, "cell ..."], cells: Cells, count: int)
 
 
 def multiplier(uncovered: Array, add_on: Array, constants: Constants) -> Array:
-    """min(1, floor + (1 - floor) exp((V - C) / (2 (1 - floor) add-on))), CRE52.23."""
+    """The share of the add-on that counts, which falls as `uncovered`, V - C, goes below zero.
+
+    min(1, floor + (1 - floor) exp((V - C) / (2 (1 - floor) add-on))), CRE52.23.
+    """
     rest = 1 - constants.multiplier_floor
     scale = 2 * max(rest, _INSTANT) * jnp.where(add_on > _INSTANT, add_on, 1)
     return constants.multiplier_floor + rest * jnp.exp(jnp.minimum(uncovered, 0) / scale)
 
 
-def exposure_at_default(uncovered: Array, floor: Any, add_on: Array, constants: Constants) -> Array:
-    """alpha (RC + multiplier · add-on), with RC = max(V - C, `floor`): CRE52.1, 52.10 and 52.18.
+def exposure_at_default(uncovered: Array, floor: Float[ArrayLike, "..."], add_on: Array, constants: Constants) -> Array:
+    """SA-CCR's exposure at default, given `uncovered`, which is V - C.
+
+    alpha (RC + multiplier · add-on), with RC = max(V - C, `floor`): CRE52.1, 52.10 and 52.18.
 
     The floor is (threshold + minimum transfer amount - net independent collateral)⁺ under margin, and 0 without.
     """

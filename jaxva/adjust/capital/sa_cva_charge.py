@@ -39,6 +39,7 @@ def sa_cva_charges(
 
 
 def _within(rows: pd.DataFrame, weighted: Float[np.ndarray, "factor sample"], rules: Rules) -> np.ndarray:
+    """Σ ρ_kl WS_k WS_l over the factors of one bucket."""
     if len(rows) == 1:
         return weighted[0] ** 2
     if rows.risk_class.iloc[0] == "interest_rate":
@@ -60,6 +61,7 @@ def _within(rows: pd.DataFrame, weighted: Float[np.ndarray, "factor sample"], ru
 
 
 def _across(kind: str, first: str, second: str, rules: Rules) -> float:
+    """The correlation γ between two buckets of one risk class."""
     if kind in ("interest_rate", "fx"):
         return rules["across"]
     low, high = sorted((int(first), int(second)))

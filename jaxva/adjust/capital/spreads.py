@@ -1,7 +1,5 @@
 """SA-CVA's tenors, and the change of variables from default intensities to the par CDS spreads at them."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -35,7 +33,7 @@ def _maturities(resolved: Resolved) -> np.ndarray:
 
 
 def intensity_pieces(resolved: Resolved) -> Pillars:
-    """One piece for each tenor, as a bootstrap of those contracts would have."""
+    """The pillars of a piecewise flat intensity with a piece for each tenor, as a bootstrap would have."""
     days = resolved.universe.days(adjust(_maturities(resolved), "Weekends", "following"))
     return Pillars(days, np.arange(len(days)))
 
@@ -89,7 +87,7 @@ def _par_slopes(
     """The par spreads' derivatives to the intensity and to the base currency's rates, and the annuities."""
     log_discount, falls = curve
 
-    def par(shift: Array, rates: Array, intensity: Array, recovery: Array, which: Array) -> Any:
+    def par(shift: Array, rates: Array, intensity: Array, recovery: Array, which: Array) -> tuple[Array, Array]:
         discount = jnp.exp(log_discount - rates @ falls)
         protection, annuity = cds_legs(contracts, which, knots, intensity + shift[piece], discount)
         return (1 - recovery) * protection / annuity, annuity

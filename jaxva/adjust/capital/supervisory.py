@@ -20,7 +20,9 @@ from jaxva.products.universe import RiskFactors
 
 
 class Options(NamedTuple):
-    """The holder's `payoff` flows are worth `call` · annuity · (forward - `strike`), which gives the forward.
+    """What the supervisory delta of each option needs.
+
+    The holder's `payoff` flows are worth `call` · annuity · (forward - `strike`), which gives the forward.
 
     In both sets of flows, `trade` is the option's number. An option on a price has the strike 1. `option` is each
     position's, or NONE.

@@ -5,7 +5,7 @@ these span the same functions as 2m + 1 bonds, and are held as those, in each cu
 ratio of two bonds, which is a forward rate or a forward price.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,18 +35,19 @@ class BasisLayout(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of basis functions."""
         return len(self.asset) + KNOTS * self.pair_asset.shape[2]
 
 
 class Variables(NamedTuple):
-    """One group's. The splines cover `centre` ± `width`."""
+    """The spline variables of one group of trades: log ratios of `pairs` of bonds, over `centre` ± `width`."""
 
     pairs: ShockedBonds
     centre: Float[Array, " variable"]
     width: Float[Array, " variable"]
 
     def features(self, logs: Float[Array, "2 ... point"]) -> Float[Array, "... knot point"]:
-        """Of a single variable, given the logs of its two bonds."""
+        """One variable's basis functions, given the logs of its two bonds: the second bond times each spline."""
         standard = (logs[0] - logs[1] - self.centre) * (REACH / self.width)
         return jnp.exp(logs[1])[..., None, :] * splines(standard, KNOTS)
 
@@ -58,7 +59,10 @@ def regress(
     shocks: Shocks,
     values: Float[Array, "line 2*point"],
 ) -> tuple[Variables, Float[Array, "line feature"]]:
-    """Fit the change in the values from the first half of the points to the second."""
+    """Fit what shocks do to the values on what they do to the basis. Returns the variables and the coefficients.
+
+    The first half of the points are states without a shock, and the second half the same states with one.
+    """
     logs = pairs.logs(state, shocks)
     ratio = jax.lax.stop_gradient(logs[:, 0] - logs[:, 1])
     low, high = ratio.min(axis=1), ratio.max(axis=1)
@@ -81,13 +85,13 @@ def losses(
     """The fitted value less that under each shock, eq. 5. One bond or variable at a time stays in the cache."""
     count = len(bonds.asset)
 
-    def less_bond(loss: Array, given: Any) -> tuple[Array, None]:
+    def less_bond(loss: Array, given: tuple[Array, ...]) -> tuple[Array, None]:
         held, lever, rates, prices = given
         move = rates[:, None] * lever[None] + prices[:, None]
         # The weights are large and cancel, so single precision needs expm1, though it is the slower.
         return loss - held[None] * (jnp.expm1(move) if move.dtype == jnp.float32 else jnp.exp(move) - 1), None
 
-    def less_variable(loss: Array, given: Any) -> tuple[Array, None]:
+    def less_variable(loss: Array, given: tuple[Variables, Array]) -> tuple[Array, None]:
         own, weights = given
         level, (rates, prices) = own.pairs.level @ state, own.pairs.moves(shocks)
         moved = level[:, None] + rates[..., None] * (own.pairs.lever @ state)[:, None] + prices[..., None]
@@ -111,7 +115,9 @@ def lay_out_basis(
     count: int,
     currencies: int,
 ) -> BasisLayout:
-    """`count` bonds in each currency that the trades hold, and one in each other asset.
+    """Choose the basis on each date, for trades sorted into `groups` by `group`.
+
+    `count` bonds in each currency that the trades hold, and one in each other asset.
 
     What has accrued or fixed depends on the state, yet no shock to rates moves it. Where FX or discounting does, the
     basis also has a unit rolled for the last quarter, and a coupon that fixed then and is paid in the next.
@@ -134,7 +140,11 @@ def lay_out_basis(
 
 
 def _lengths(span: np.ndarray, kinks: np.ndarray, count: int) -> Int[np.ndarray, "date bond"]:
-    """Over what is left of the book, closer at the short end, and on the history's tenors, where shocks bend."""
+    """The basis bonds' times to maturity, in days.
+
+    They cover what is left of the book, lie closer at the short end, and fall on the history's tenors, where shocks
+    bend.
+    """
     lengths = span[:, None] * np.linspace(0, 1, count) ** 2
     if count > 2:
         date, kink = np.nonzero((kinks > 0) & (kinks < span[:, None]))
@@ -178,7 +188,10 @@ def _pairs(portfolio: Portfolio, group: np.ndarray, groups: int, days: np.ndarra
 def _shares(
     weight: Float[np.ndarray, "date option"], kind: Int[np.ndarray, " option"], wanted: int
 ) -> Float[np.ndarray, "date option"]:
-    """Of the variables. The options of one `kind` lie together, and have one variable and their part of the rest."""
+    """Each option's share of the `wanted` variables.
+
+    The options of one `kind` lie together, and have one variable and their part of the rest.
+    """
     by_kind = np.add.reduceat(weight, np.unique(kind, return_index=True)[1], axis=1)
     rest = wanted - (by_kind > 0).sum(axis=1, keepdims=True)
     return weight / (by_kind[:, kind] + 1e-300) + rest * weight / (weight.sum(axis=1, keepdims=True) + 1e-300)

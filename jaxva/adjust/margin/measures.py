@@ -1,6 +1,6 @@
-"""The two ways to take a historical risk measure on a block of paths."""
+"""Historical value at risk or expected shortfall on a block of paths: by regression, or by full revaluation."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,10 @@ from jaxva.value.valuer import BoundValuer, PathBlock
 
 
 class Sides(NamedTuple):
-    """Each row is a group's loss to the bank, with `sign` +1, or to the other side. `weights` make the measure."""
+    """Whose losses are measured, and how.
+
+    Each row is a group's loss to the bank, with `sign` +1, or to the other side. `weights` make the measure.
+    """
 
     group: Int[np.ndarray, " row"]
     sign: Float[np.ndarray, " row"]
@@ -24,7 +27,10 @@ class Sides(NamedTuple):
 
 
 class RegressedRisk(NamedTuple):
-    """The method `lsac`. Only the `candidates` among the shocks are tried on the paths."""
+    """The method `lsac`: losses from a regression on a few bonds and splines (Green and Kenyon, 2014).
+
+    Only the `candidates` among the shocks are tried on the paths.
+    """
 
     sides: Sides
     shocks: Shocks
@@ -37,13 +43,17 @@ class RegressedRisk(NamedTuple):
     candidates: Int[Array, "date row candidate"]
 
     def bind(self, block: PathBlock) -> BoundValuer:
-        def measure(given: Any) -> Float[Array, "row path"]:
-            date, state, *fitted, candidates = given
+        """On each date, the risk measure of each row's fitted losses under its candidate shocks."""
+
+        def measure(given: tuple[Array, Array, ShockedBonds, Variables, Array, Array]) -> Float[Array, "row path"]:
+            date, state, bonds, variables, coefficients, candidates = given
             held = self.lines.held(date, block.exercised)
 
-            def row(own: Any) -> Float[Array, " path"]:
+            def row(own: tuple[Array, Array, Array]) -> Float[Array, " path"]:
                 group, sign, chosen = own
-                loss = group_losses(*fitted, self.members, group, held, state, self.shocks.only(chosen))
+                loss = group_losses(
+                    bonds, variables, coefficients, self.members, group, held, state, self.shocks.only(chosen)
+                )
                 return tail(sign * loss, self.sides.weights)
 
             return jax.lax.map(jax.checkpoint(row), (self.sides.group, self.sides.sign, candidates))  # pyright: ignore
@@ -56,11 +66,12 @@ def group_losses(
     bonds: ShockedBonds,
     variables: Variables,
     coefficients: Array,
-    members: Any,
+    members: Int[Array | np.ndarray, "group member"],
     group: Array,
     held: Array,
-    *points: Any,
+    *points: *tuple[Float[Array, "state path"], Shocks],
 ) -> Float[Array, "shock path"]:
+    """One group's fitted loss under each shock: its lines' coefficients, weighted by what each path holds of them."""
     own = jax.tree.map(lambda values: values[group], variables)
     return losses(bonds, own, coefficients[group].T @ held[jnp.asarray(members)[group]], *points)
 
@@ -76,15 +87,16 @@ class RevaluedRisk(NamedTuple):
     revaluation: Revaluation
 
     def bind(self, block: PathBlock) -> BoundValuer:
+        """On each date, the risk measure of each row's losses, with every trade revalued under every shock."""
         own = jax.tree.map(lambda leaf: leaf.astype(float) if _is_single(leaf) else leaf, self)
         lines, shocks = own.revaluation.layout.lines, own.market.shocks
         shocks = with_calm(shocks).only(slice(shocks.prices.shape[1] - 1, None))
 
-        def measure(given: Any) -> Float[Array, "row path"]:
+        def measure(given: tuple[Array, Array]) -> Float[Array, "row path"]:
             date, states = given
             market = own.market._replace(day=own.market.day[date], variance=own.market.variance[date])
 
-            def path(point: Any) -> Float[Array, " row"]:
+            def path(point: tuple[Array, Array]) -> Float[Array, " row"]:
                 state, held = point
                 values = own.revaluation.values(date, market, own.matrix[date], state[:, None], shocks)
                 loss = jax.ops.segment_sum(held[:, None] * (values[:, :1] - values[:, 1:]), lines.group, own.groups)
@@ -96,5 +108,5 @@ class RevaluedRisk(NamedTuple):
         return BoundValuer((jnp.arange(len(self.step)), block.paths.state[self.step]), measure)
 
 
-def _is_single(leaf: Any) -> bool:
+def _is_single(leaf: object) -> bool:
     return getattr(leaf, "dtype", None) == np.float32

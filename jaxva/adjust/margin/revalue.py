@@ -4,7 +4,7 @@ It is the `full` method, the check on the regression, and the regression's targe
 summed once, with no states, so that the work on each state depends on the distinct maturities and not on the trades.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from jaxva.adjust.margin.shocked import Claims, ShockedMarket, claims_of, plain
 from jaxva.adjust.margin.shocked_bermudans import Early, EarlyLayout, lay_out_early, start_early
 from jaxva.adjust.margin.shocks import Shocks
-from jaxva.core.arrays import NONE, join, pad, take
+from jaxva.core.arrays import NONE, Table, join, pad, take
 from jaxva.market.curves import Curves
 from jaxva.products.flows import BLACK, SWAPTION, Cashflows
 from jaxva.products.portfolio import Portfolio
@@ -42,12 +42,13 @@ class Lines(NamedTuple):
     sign: Float[np.ndarray, " line"]
     gate: Int[np.ndarray, "date line"]
 
-    def held(self, date: Any, exercised: Float[Array, "gate+1 path"]) -> Float[Array, "line path"]:
+    def held(self, date: Int[Array, ""], exercised: Float[Array, "gate+1 path"]) -> Float[Array, "line path"]:
+        """The share of each line that each path holds on the date with this number."""
         return exercised[jnp.asarray(self.gate)[date]] * self.sign[:, None] + self.base[:, None]
 
 
 class Parts(NamedTuple):
-    """`weight` of a flow's value goes to an entry."""
+    """How flows add up to entries of `ClaimHoldings`: `weight` of a flow's value goes to an entry."""
 
     flow: Int[np.ndarray, " part"]
     weight: Float[np.ndarray, " part"]
@@ -63,6 +64,8 @@ class ClaimHoldings(NamedTuple):
 
 
 class RevaluationLayout(NamedTuple):
+    """Groups of trades as holdings of distinct claims, with their European and Bermudan options."""
+
     lines: Lines
     claims: Claims
     entries: ClaimHoldings
@@ -74,6 +77,8 @@ class RevaluationLayout(NamedTuple):
 
 
 class Revaluation(NamedTuple):
+    """A `RevaluationLayout` under today's market. `amount` is each entry's value today."""
+
     layout: RevaluationLayout
     amount: Float[Array, " entry"]
     position: Float[Array, " gate"]
@@ -83,7 +88,10 @@ class Revaluation(NamedTuple):
     def values(
         self, date: Array, market: ShockedMarket, matrix: Array, state: Float[Array, "state #point"], shocks: Shocks
     ) -> Float[Array, "line point"]:
-        """`matrix` is the covariance of the Gaussian state on the date."""
+        """Each line's value at each point: a state with a shock of its own.
+
+        `matrix` is the covariance of the Gaussian state on the date.
+        """
         layout, entries = self.layout, self.layout.entries
         weights = jnp.zeros((len(layout.lines.group), len(layout.claims.asset)), self.amount.dtype)
         weights = weights.at[entries.line, entries.claim].add(jnp.where(date < entries.stop, self.amount, 0))
@@ -98,7 +106,10 @@ class Revaluation(NamedTuple):
 
 
 def _european(options: Black | Swaptions, market: ShockedMarket, matrix: Array, state: Array, shocks: Shocks) -> Array:
-    """The usual formulas see a state only through its bonds, so they are given the shocked bonds and a state of 0."""
+    """European options' values to their holders at each shocked point.
+
+    The usual formulas see a state only through its bonds, so they are given the shocked bonds and a state of 0.
+    """
     given = (market.model, market.day, market.variance, jnp.zeros((len(state), 1), state.dtype))
     if isinstance(options, Black):
         claims = plain(options.asset, options.maturity)
@@ -123,10 +134,12 @@ def lay_out_revaluation(
     groups: int,
     days: np.ndarray,
     knots: np.ndarray | None,
-    bermudans: list[tuple[BermudanLayout, Any]],
+    bermudans: list[tuple[BermudanLayout, Float[np.ndarray, ""]]],
     model: Model,
 ) -> RevaluationLayout:
-    """`group` is NONE for a trade left out. With `knots`, plain flows are shared between the two around them.
+    """Sort the trades of each group into lines, and merge their flows into distinct claims.
+
+    `group` is NONE for a trade left out. With `knots`, plain flows are shared between the two around them.
 
     Each of `bermudans` comes with the `reach` of its early start.
     """
@@ -181,7 +194,7 @@ def _merge(
     )
 
 
-def _distinct(table: Any) -> tuple[Any, Int[np.ndarray, " row"]]:
+def _distinct(table: Table) -> tuple[Table, Int[np.ndarray, " row"]]:
     """The distinct rows of a table of whole numbers, and which of them each row is."""
     key = np.zeros(len(table[0]), np.int64)
     for column in table:
@@ -202,6 +215,7 @@ def build_revaluation(
     model: Model,
     covariance: Covariance,
 ) -> Revaluation:
+    """Add up the flows' values by claim, price the Europeans, and fit the Bermudans from an early start."""
     parts, worth = layout.parts, curves.present_value(layout.flows) if layout.flows else holdings.worth
     return Revaluation(
         layout._replace(parts=None, flows=None, bermudans=()),

@@ -3,12 +3,12 @@
 A shock s(τ) takes a zero rate z to z (1 + s) or to z + s, so it adds s · log P or -s τ to the log of a bond.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, Shaped
 
 from jaxva.adjust.margin.shocks import Shocks
 from jaxva.core.arrays import NONE
@@ -26,18 +26,20 @@ class Claims(NamedTuple):
 
     asset: Int[np.ndarray, " claim"]
     account: Int[np.ndarray, " claim"]
-    maturity: Any
-    known: Any
-    then: Any
+    maturity: Shaped[Array | np.ndarray, " claim"]
+    known: Shaped[Array | np.ndarray, " claim"]
+    then: Shaped[Array | np.ndarray, " claim"]
 
 
 def claims_of(flows: Cashflows) -> Claims:
+    """The claim that each flow is a multiple of."""
     fixes = flows.fixing != NONE
     known, then = np.where(fixes, flows.fixing, flows.maturity), np.where(fixes, flows.pay, flows.maturity)
     return Claims(flows.asset, flows.account, flows.maturity, known, then)
 
 
-def plain(asset: Any, maturity: Any) -> Claims:
+def plain(asset: Int[Array | np.ndarray, "..."], maturity: Shaped[Array | np.ndarray, "..."]) -> Claims:
+    """Zero-coupon bonds as claims. A maturity is in days, and need not be whole."""
     asset = jnp.broadcast_to(asset, maturity.shape)
     return Claims(asset, asset, maturity, maturity, maturity)  # pyright: ignore[reportArgumentType]
 
@@ -67,11 +69,15 @@ class ShockedBonds(NamedTuple):
         return rates * (self.lever @ state) + prices
 
     def logs(self, state: Float[Array, "state #point"], shocks: Shocks) -> Float[Array, "*bond point"]:
+        """The log of each claim's value, per unit of its value today, in each point's state under its shock."""
         return self.level @ state + self.shift(state, shocks)
 
 
 class ShockedMarket(NamedTuple):
-    """One date. `discount` holds today's log discount factors, and `variance` the covariance of the factors."""
+    """The model and the shocks on one date.
+
+    `discount` holds today's log discount factors, and `variance` the covariance of the factors.
+    """
 
     model: Model
     discount: Float[Array, "asset day"]
@@ -80,7 +86,10 @@ class ShockedMarket(NamedTuple):
     variance: Float[Array, "factor factor"]
 
     def bonds(self, claims: Claims) -> ShockedBonds:
-        """What has accrued since a day s is taken at its mean given the short rate x now, x (t² - s²) / 2t."""
+        """The claims on this date, as loadings on the state and on the shocks.
+
+        What has accrued since a day s is taken at its mean given the short rate x now, x (t² - s²) / 2t.
+        """
         model, day, assets = self.model, self.day, len(self.model.member)
         ahead = years(claims.maturity - day)
         accrued = jnp.maximum(-ahead, 0) * (claims.maturity + day) / jnp.maximum(2 * day, 1)
@@ -102,7 +111,7 @@ class ShockedMarket(NamedTuple):
 
 
 def with_calm(shocks: Shocks) -> Shocks:
-    """As many shocks of nothing, followed by these."""
+    """Twice as many shocks: first a zero shock for each of these, and then these."""
     rates, prices = jax.tree.map(
         lambda moves: jnp.concatenate([jnp.zeros_like(moves), moves], axis=-1), (shocks.rates, shocks.prices)
     )

@@ -7,7 +7,7 @@ the price of a digital on its being entered. What is left of the shock only disc
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,9 @@ _FIRST_DAYS, _FINE_POINTS = 31, 16384
 
 
 class EarlyLayout(NamedTuple):
-    """`reach` is the largest move that a shock makes in the currency's zero rates, or 0 for no early start.
+    """A batch of Bermudans that is to be fitted from an early start.
+
+    `reach` is the largest move that a shock makes in the currency's zero rates, or 0 for no early start.
 
     The dates and options of `first`, a part of `held.alive`, are fitted again on the `fine` samples.
     """
@@ -43,7 +45,10 @@ class EarlyLayout(NamedTuple):
 
 
 class Early(NamedTuple):
-    """`weights` give each option's value and then its digitals. `worth` is on the bonds of each swap."""
+    """A batch of Bermudans fitted from an early start, which can be valued under a shock.
+
+    `weights` give each option's value and then its digitals. `worth` is on the bonds of each swap.
+    """
 
     asset: Int[Array, ""]
     factor: Int[Array, " factor"]
@@ -56,12 +61,15 @@ class Early(NamedTuple):
     weights: Float[Array, "date option 1+stop basis"]
 
     def value(self, date: Array, market: ShockedMarket, state: Array, shocks: Shocks) -> Float[Array, "option point"]:
-        """To the bank, if not yet exercised."""
+        """Each option's value to the bank at each shocked point, if it has not been exercised.
+
+        Three steps of Newton's method find the move δ in the first standardised state that stands for the shock.
+        """
         rows, whiten = len(market.model.member) + self.factor, self.whiten[date]
         state = jnp.broadcast_to(state, (len(state), shocks.prices.shape[1]))
         standard, direction = transform(whiten, state[rows]), jnp.linalg.inv(whiten)[:, 0]
 
-        def one(option: Any) -> Float[Array, " point"]:
+        def one(option: tuple[Array, Array, Array, Array]) -> Float[Array, " point"]:
             day, maturity, worth, weights = option
             bonds = market.bonds(plain(self.asset, maturity))
             level, shift, slope = bonds.level @ state, bonds.shift(state, shocks), bonds.level[..., rows] @ direction
@@ -87,12 +95,16 @@ class Early(NamedTuple):
 def lay_out_early(
     options: BermudanLayout, held: ContinuationLayout, reach: Float[np.ndarray, ""], days: Int[np.ndarray, " date"]
 ) -> EarlyLayout:
+    """Add to a batch's layout the dates of its first month, and the finer samples that those are fitted on."""
     first = held.alive[:, days[held.alive[0]] <= days[0] + _FIRST_DAYS]
     return EarlyLayout(options, held, reach, first, samples(0, len(options.factor), _FINE_POINTS))
 
 
 def largest_move(shocks: Shocks, asset: int, discount: Float[Array | np.ndarray, " day"]) -> Float[np.ndarray, ""]:
-    """In the zero rates of a year and more. A relative shock is taken at today's highest rate, or at 1%."""
+    """The largest change that any shock makes in a currency's zero rates of a year and more.
+
+    A relative shock is taken at today's highest rate, or at 1% if that is more.
+    """
     level = max(np.abs(discount[1:] * 365 / np.arange(1, len(discount))).max(), 0.01) if shocks.relative[asset] else 1
     return np.asarray(level * np.abs(shocks.rates[asset, shocks.tenor >= 1]).max())
 
@@ -100,7 +112,10 @@ def largest_move(shocks: Shocks, asset: int, discount: Float[Array | np.ndarray,
 def start_early(
     layout: EarlyLayout, worth: Array, position: Array, step: Array, model: Model, covariance: Covariance
 ) -> Early:
-    """`worth` is each flow's to its holder, and `position` the bank's in each gate's trade."""
+    """Fit a batch of Bermudans, and a digital on each exercise date, on states that the largest shock reaches.
+
+    `worth` is each flow's to its holder, and `position` the bank's in each gate's trade.
+    """
     own, trade = layout.options, layout.held.trade
     swaps, (trades, dates) = own.swaps, own.day.shape
     reversion = jax.lax.stop_gradient(model.mean_reversion[own.factor])

@@ -1,13 +1,13 @@
 """Histories as shocks: what each stretch of the margin horizon did to every zero rate and price."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxva.book.history import tenor_of
+from jaxva.book.history import History, tenor_of
 from jaxva.book.margin import HistorySource, Margin
 from jaxva.core.errors import BookError, Faults
 from jaxva.products.universe import RiskFactors, routes
@@ -18,14 +18,18 @@ _LONGEST_GAP = 14  # days between two rows of a daily history
 
 
 class Shocks(NamedTuple):
-    """`rates` are changes in zero rates at `tenor` years, and `prices` are log changes in the base currency."""
+    """Historical moves of every asset over the margin horizon.
+
+    `rates` are changes in zero rates at `tenor` years, and `prices` are log changes in the base currency.
+    """
 
     tenor: Float[np.ndarray, " tenor"]
     relative: Bool[np.ndarray, " asset"]
     rates: Float[np.ndarray, "asset tenor shock"]
     prices: Float[np.ndarray, "asset shock"]
 
-    def only(self, chosen: Any) -> "Shocks":
+    def only(self, chosen: Int[Array | np.ndarray, " chosen"] | slice) -> "Shocks":
+        """The `chosen` shocks alone."""
         return self._replace(rates=self.rates[..., chosen], prices=self.prices[..., chosen])
 
 
@@ -74,7 +78,7 @@ def _no_history(name: str, remedy: str) -> BookError:
 
 
 def _rates(currency: str, margin: Margin, universe: RiskFactors, notes: list[str]) -> pd.DataFrame:
-    """As decimals, with a column for each tenor in years."""
+    """A currency's history of rates within the window, as decimals, with a column for each tenor in years."""
     if currency not in margin.histories:
         raise _no_history(currency, f'Add {currency} = "FILE", a history of its rates.')
     source = margin.histories[currency]
@@ -113,7 +117,7 @@ def _rates(currency: str, margin: Margin, universe: RiskFactors, notes: list[str
 
 
 def _price(name: str, margin: Margin, universe: RiskFactors) -> pd.Series:
-    """A currency's in the base currency, by way of any pairs, and an underlying's in its own."""
+    """The history of a price: a currency's in the base currency, by way of any pairs, or an underlying's in its own."""
     if name in universe.underlyings:
         if name not in margin.histories:
             raise _no_history(name, f'Add {name} = "FILE", a history of its price.')
@@ -138,7 +142,7 @@ def _price(name: str, margin: Margin, universe: RiskFactors) -> pd.Series:
     return pd.concat(factors, axis=1, join="inner").prod(axis=1)
 
 
-def _pairs(margin: Margin, universe: RiskFactors) -> dict[str, Any]:
+def _pairs(margin: Margin, universe: RiskFactors) -> dict[str, tuple[History, str]]:
     """The history and column of each pair. A column headed by one currency is its units per euro, as the ECB has it."""
     pairs = {}
     for key, source in margin.histories.items():
@@ -151,7 +155,7 @@ def _pairs(margin: Margin, universe: RiskFactors) -> dict[str, Any]:
     return pairs
 
 
-def _shared_dates(series: list[Any], notes: list[str]) -> pd.DatetimeIndex:
+def _shared_dates(series: Sequence[pd.Series | pd.DataFrame], notes: list[str]) -> pd.DatetimeIndex:
     counts = pd.Series(np.concatenate([own.index for own in series])).value_counts()
     dates = pd.DatetimeIndex(counts.index[counts == len(series)]).sort_values()
     if len(dates) < len(counts):
@@ -159,7 +163,7 @@ def _shared_dates(series: list[Any], notes: list[str]) -> pd.DatetimeIndex:
     return dates
 
 
-def _stretches(dates: pd.DatetimeIndex, margin: Margin, notes: list[str]) -> tuple[Any, Any]:
+def _stretches(dates: pd.DatetimeIndex, margin: Margin, notes: list[str]) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """The first and last date of each overlapping horizon that has no long gap in it."""
     rows, steps = margin.horizon_days, np.diff(dates.to_numpy("datetime64[D]")).astype(int)
     gap = steps > max(_LONGEST_GAP, 3 * np.median(steps) if len(steps) else 0)
@@ -195,7 +199,7 @@ def _need_positive(table: pd.DataFrame, currency: str, source: HistorySource) ->
 
 
 def _across(changes: np.ndarray, own: np.ndarray, tenor: np.ndarray) -> Float[np.ndarray, "shock tenor"]:
-    """Linear between the tenors that are quoted at both ends of each shock, and flat outside them."""
+    """Changes at the tenors `tenor`: linear between those quoted at both ends of each shock, and flat outside them."""
     patterns, pattern = np.unique(np.isfinite(changes), axis=0, return_inverse=True)
     found = np.empty((len(changes), len(tenor)))
     for number, known in enumerate(patterns):
