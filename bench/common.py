@@ -24,7 +24,7 @@ class Measure(NamedTuple):
 
 
 def swap_book(trades, sets, *, currency="USD", paths=65536, settings=None, **options):
-    """The folder of a new book of the case study's swaps in one currency, with no collateral, on its 100 dates.
+    """The folder of a new book of the case study's swaps in one currency, with no collateral, summed on its 100 dates.
 
     EUR swaps are on EURIBOR. `settings` are laid over book.toml table by table; `options` go to `write_book`.
     """
@@ -33,7 +33,7 @@ def swap_book(trades, sets, *, currency="USD", paths=65536, settings=None, **opt
         folder, trades, sets, **({"mix": {"swap": 1.0}, "currencies": (currency,), "collateral": False} | options)
     )
     document = tomllib.loads((folder / "book.toml").read_text())
-    for table, values in [("simulation", {"paths": paths}), *(settings or {}).items()]:
+    for table, values in [("simulation", {"paths": paths, "integration": "grid"}), *(settings or {}).items()]:
         document[table] = document.get(table, {}) | values
     (folder / "book.toml").write_text(tomli_w.dumps(document))
     return folder

@@ -36,7 +36,7 @@ def case_study():
     book = jaxva.example("case-study", SCRATCH / "case-study", **size)
     floor = timed_process(sys.executable, "-c", FLOOR)
     print(f"  the floor: {floor.seconds:.1f} s")
-    run = timed("run", book, "--paths", PATHS)
+    run = timed("run", book, "--paths", PATHS, "--integration", "grid")
     print(
         "  of which",
         {name: round(part, 1) for name, part in json.loads((OUT / "run.json").read_text())["seconds"].items()},
@@ -50,7 +50,7 @@ def case_study():
     if "what-if" in PARTS:  # in a process of its own, whose memory is gone before the next part
         subprocess.run([sys.executable, Path(__file__).with_name("what_if.py"), OUT, str(run.seconds)], check=True)
     if "greeks" in PARTS:
-        greeks = timed("greeks", book, "--metric", "fva", "--paths", PATHS)
+        greeks = timed("greeks", book, "--metric", "fva", "--paths", PATHS, "--integration", "grid")
         verdict("time, all sensitivities of fva over a run", greeks.seconds / run.seconds, at_most=4)
         verdict("their peak memory, GB", greeks.gigabytes, at_most=12)
 

@@ -11,11 +11,12 @@ import jaxva
 REFERENCE = Path(__file__).parent / "reference"
 CASES = Path(__file__).parent / "cases"
 TODAY = "2026-06-15"
+# Sums on the grid have exact identities to test, and compile in half the time. `test_time` takes the default.
 SETTINGS = {
     "valuation_date": TODAY,
     "base_currency": "USD",
     "bank": {"name": "BANK"},
-    "simulation": {"paths": 4096, "grid": "3M"},
+    "simulation": {"paths": 4096, "grid": "3M", "integration": "grid"},
     "model": {"USD": {"mean_reversion": 0.03, "volatility": 0.01}},
 }
 EURO_MODELS = {"EUR": {"mean_reversion": 0.02, "volatility": 0.008}, "EURUSD": {"volatility": 0.1}}

@@ -199,14 +199,3 @@ def test_sensitivities_match_large_bumps_with_a_minimum_transfer_amount_and_with
 def test_contradictory_terms_are_refused(terms, message):
     with pytest.raises(jaxva.BookError, match=message):
         jaxva.run(make_book([swap()], {"ALDER": terms}))
-
-
-def test_payments_just_before_the_dates_of_a_coarse_grid_are_noted():
-    def notes(day, grid):
-        trades = [swap(start=f"2027-06-{day}", end=f"2037-06-{day}")]
-        return jaxva.check(make_book(trades, {"ALDER": FULL | {"mpor_days": 14}}, simulation={"grid": grid})).info[
-            "notes"
-        ]
-
-    assert "just before grid dates" in notes("08", "1Y")[0]
-    assert "just before" not in " ".join(notes("24", "1Y") + notes("08", "2W"))

@@ -66,7 +66,7 @@ def test_an_absurd_curve_is_refused_though_it_matches_its_quotes():
 @pytest.mark.slow
 @pytest.mark.parametrize("verb", ["run", "risk", "own_credit", "hedge", "stress", "explain", "pricer", "what_if"])
 def test_every_command_gives_the_warnings_of_check(verb):
-    book = make_book([swap(rate=0.75, side="receive")], simulation={"paths": 64, "grid": "2Y"})
+    book = make_book([swap(rate=0.75, side="receive")], simulation={"paths": 64, "grid": "1Y"})
     (warning,) = jaxva.check(book).info["warnings"]
     new = pd.DataFrame([swap(trade_id="N")])
     more = {"hedge": [new], "explain": [book], "what_if": [new]}.get(verb, [])
@@ -173,7 +173,9 @@ def test_keys_columns_and_fixings_that_nothing_reads_are_noted():
 )
 def test_each_row_of_an_examples_market_changes_the_results_or_is_noted(name, tmp_path):
     size = {"trades": 60, "counterparties": 6} if name == "case-study" else {"trades": 20} if "green" in name else {}
-    book = jaxva.load(jaxva.example(name, tmp_path, **size), settings={"simulation": {"paths": 64}})
+    book = jaxva.load(
+        jaxva.example(name, tmp_path, **size), settings={"simulation": {"paths": 64, "integration": "grid"}}
+    )
     notes, (price, quotes) = findings(book, "notes"), jaxva.pricer(book)
     figures = jax.jit(lambda values: jax.tree.leaves(price(replace(quotes, values=values)).by))
     base = np.concatenate(figures(quotes.values))

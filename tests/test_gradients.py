@@ -11,10 +11,10 @@ import jaxva
 from jaxva.api.example import writers
 from jaxva.core.compiler import compiled
 from jaxva.core.estimates import mean_and_error
+from jaxva.engine.estimator import block_means, draws_of
 from jaxva.engine.plan import make_plan
 from jaxva.engine.prepare import prepare
 from jaxva.engine.runner import Runner
-from jaxva.engine.simulation import block_means, draws_of
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.quotes import bumps
 from jaxva.resolve.today import build_today
@@ -25,15 +25,21 @@ GRID, MARGIN = "6M to 1Y, 2Y to 7Y, 8Y", {"basis_functions": 9, "window": "6M", 
 ERRORS = 5
 # Of the size that the derivative would have if no term cancelled. It covers the kernels that stand in for jumps.
 BIAS = 0.01
+CASES = [
+    *(pytest.param(name, "grid", marks=[] if name == "dealer" else pytest.mark.slow) for name in writers()),
+    *(pytest.param(name, "continuous", marks=pytest.mark.slow) for name in ["dealer"]),
+    *(pytest.param(name, "continuous", marks=pytest.mark.thorough) for name in writers() if name != "dealer"),
+]
 
 
-def plan_of(name, folder):
+def plan_of(name, folder, integration):
     size = {key: count for key, count in SIZE.items() if key in inspect.signature(writers()[name]).parameters}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jaxva.BookWarning)
         book = jaxva.load(jaxva.example(name, folder, **size))
         brief = {"initial_margin": MARGIN} if book.settings.margin else {}
-        return make_plan(jaxva.load(book, settings={"simulation": {"paths": PATHS, "grid": GRID}} | brief))
+        simulation = {"paths": PATHS if integration == "grid" else PATHS // 2, "grid": GRID, "integration": integration}
+        return make_plan(jaxva.load(book, settings={"simulation": simulation} | brief))
 
 
 def directions(plan):
@@ -63,9 +69,9 @@ def rerun(plan, batches, move):
     return {metric: np.array([own[blocks].mean() for blocks in batches]) for metric, own in by_block.items()}
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[] if n == "dealer" else pytest.mark.slow) for n in writers()])
-def test_the_gradient_is_the_finite_difference_in_random_directions(name, tmp_path):
-    plan = plan_of(name, tmp_path / "book")
+@pytest.mark.parametrize(("name", "integration"), CASES)
+def test_the_gradient_is_the_finite_difference_in_random_directions(name, integration, tmp_path):
+    plan = plan_of(name, tmp_path / "book", integration)
     backward = Backward(plan)
     metrics = list(backward.members)
     gradients = dict(zip(metrics, backward.gradients([{metric: 1.0} for metric in metrics], Runner()), strict=True))

@@ -17,7 +17,9 @@ from jaxva.resolve.notes import notes_on
 
 
 def test_a_stress_of_credit_trips_the_triggers_and_a_scenario_can_set_a_rating():
-    book = jaxva.load(CASES / "trigger_under_stress", settings={"simulation": {"paths": 4096, "grid": "6M"}})
+    book = jaxva.load(
+        CASES / "trigger_under_stress", settings={"simulation": {"paths": 4096, "grid": "6M", "integration": "grid"}}
+    )
     scenarios = pd.concat(
         [
             pd.read_csv(CASES / "trigger_under_stress" / "scenarios.csv"),
@@ -46,12 +48,17 @@ def test_a_payoff_under_a_csa_is_near_the_built_in_option_or_is_warned_of():
         assert abs(ratio - 1) < 0.03 or any(f"payoff P{strike}" in text for text in result.info["warnings"])
 
 
-@pytest.mark.slow
-def test_derivatives_under_a_minimum_transfer_amount_are_those_of_bumps_and_no_noisier():
+@pytest.mark.parametrize(
+    "integration",
+    [pytest.param("grid", marks=pytest.mark.slow), pytest.param("continuous", marks=pytest.mark.thorough)],
+)
+def test_derivatives_under_a_minimum_transfer_amount_are_those_of_bumps_and_no_noisier(integration):
     """Over 50bp the set with thresholds is far from linear, so the rate delta is held to a bump of 10bp."""
     folder = CASES / "minimum_transfer_greeks"
     narrow = pd.DataFrame({"scenario": ["n+", "n-"], "quote": "rates", "shift": [0.001, -0.001]})
-    table = jaxva.stress(folder, pd.concat([pd.read_csv(folder / "scenarios.csv"), narrow]), paths=65536).stress
+    table = jaxva.stress(
+        folder, pd.concat([pd.read_csv(folder / "scenarios.csv"), narrow]), paths=65536, integration=integration
+    ).stress
     table = table.query("level == 'netting_set' and metric == 'ucva'").set_index(["scenario", "name"])
     for move in "rnvm":
         up, down = (table.loc[move + way].drop(["mta1m_thr2m"] * (move == "r")) for way in "+-")
@@ -63,9 +70,9 @@ def test_derivatives_under_a_minimum_transfer_amount_are_those_of_bumps_and_no_n
 
 
 def test_a_resetting_notional_fixes_two_business_days_before_its_period():
-    assert profile(jaxva.run(CASES / "reset_fixing", paths=65536), "NS").epe["2026-09-17"] == pytest.approx(
-        324_841, rel=0.005
-    )
+    assert profile(jaxva.run(CASES / "reset_fixing", paths=65536, integration="grid"), "NS").epe[
+        "2026-09-17"
+    ] == pytest.approx(324_841, rel=0.005)
 
 
 def test_an_option_that_is_exercised_for_cash_today_has_a_note_with_its_amount():

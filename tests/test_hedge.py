@@ -36,7 +36,8 @@ HEDGES = pd.DataFrame(
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
     return jaxva.load(
-        jaxva.example("dealer", tmp_path_factory.mktemp("dealer")), settings={"simulation": {"paths": 4096}}
+        jaxva.example("dealer", tmp_path_factory.mktemp("dealer")),
+        settings={"simulation": {"paths": 4096, "integration": "grid"}},
     )
 
 

@@ -15,7 +15,7 @@ FX = {"side": "buy", "currency": "EUR", "notional": 1e8, "currency2": "USD", "no
 @pytest.mark.slow
 def test_a_funding_set_sees_one_exchange_rate():
     """The figures are Black's formula, integrated over both names' times of default."""
-    book = jaxva.load(CASES / "fx_jump", settings={"simulation": {"grid": "1M"}})
+    book = jaxva.load(CASES / "fx_jump", settings={"simulation": {"grid": "1M", "integration": "grid"}})
     result = jaxva.run(book, paths=131072)
     for name, expected in (("JUMP", 81_056), ("NOJUMP", 230_551)):
         value, error = (metric(result, "fva", name, "funding_set", column) for column in ("value", "stderr"))

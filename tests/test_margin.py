@@ -226,7 +226,10 @@ def test_the_sensitivities_of_mva_are_its_finite_differences(history):
 @pytest.mark.slow
 def test_the_pattern_of_table_1(tmp_path):
     books = [jaxva.example(f"green_kenyon_{share}", tmp_path / str(share)) for share in (90, 50, 10)]
-    runs, notional = [jaxva.run(book, paths=256) for book in books], jaxva.load(books[0]).trades.notional.sum()
+    runs, notional = (
+        [jaxva.run(book, paths=256, integration="grid") for book in books],
+        jaxva.load(books[0]).trades.notional.sum(),
+    )
     sfva, mva = (np.array([metric(run, name) for run in runs]) / notional for name in ("sfva", "mva"))
     print(f"sfva {1e4 * sfva} and mva {1e4 * mva}, in basis points of notional", runs[1].info["notes"][-1])
     assert sfva[0] > 0 > sfva[2]

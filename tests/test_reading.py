@@ -253,7 +253,7 @@ def whole(name, way):
     return WAYS[way](original(EXAMPLES / "variety" / f"{name}.csv")[0])
 
 
-@pytest.mark.filterwarnings("ignore::jaxva.book.errors.BookWarning")
+@pytest.mark.filterwarnings("ignore::jaxva.BookWarning")
 @settings(max_examples=50)
 @given(
     st.sampled_from([("trades", read_trades), ("market", read_market)]),

@@ -21,7 +21,7 @@ NEW_TRADE = (
 
 
 def test_the_released_book_gives_the_released_figures():
-    result = jaxva.run(RELEASED / "book")
+    result = jaxva.run(RELEASED / "book", integration="grid")
     for name in ("npv", "xva"):
         pd.testing.assert_frame_equal(result.tables[name], pd.read_csv(RELEASED / "run" / f"{name}.csv"), rtol=1e-6)
 

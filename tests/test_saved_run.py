@@ -65,8 +65,8 @@ def test_a_damaged_run_is_refused(folder, where):
 
 
 def test_an_unknown_format_and_a_folder_with_no_run_are_refused(folder, tmp_path):
-    edit_manifest(folder, format=2)
-    with pytest.raises(BookError, match=r"is in format 2.*Upgrade jaxva"):
+    edit_manifest(folder, format=99)
+    with pytest.raises(BookError, match=r"is in format 99.*Upgrade jaxva"):
         load_run(folder)
     with pytest.raises(BookError, match="holds no finished run"):
         load_run(tmp_path)

@@ -18,7 +18,7 @@ def test_the_features_work_together(tmp_path):
     book, out = tmp_path / "book", tmp_path / "out"
     pd.DataFrame([swap(trade_id="NEW", netting_set="DEALER", notional=2e7)]).to_csv(tmp_path / "new.csv", index=False)
     (tmp_path / "moves.csv").write_text("scenario,quote,shift\nup,rates,1bp\n")
-    few = ["--paths", 512, "--out", out]
+    few = ["--paths", 512, "--integration", "grid", "--out", out]
     for arguments in (
         ["example", "everything", book],
         ["run", book, *few],
@@ -54,11 +54,11 @@ def test_single_precision_gives_every_metric_as_double_does(tmp_path):
     np.testing.assert_allclose(single, double, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["everything", "options"])
-def test_the_simulation_the_regressions_the_adjustments_and_their_gradient_lower_for_cuda(name, tmp_path):
+@pytest.mark.parametrize(("name", "integration"), [("everything", "grid"), ("options", "continuous")])
+def test_the_simulation_the_regressions_the_adjustments_and_their_gradient_lower_for_cuda(name, integration, tmp_path):
     """This shows that they lower, and no more: nothing here runs on a GPU."""
     book = jaxva.load(jaxva.example(name, tmp_path), settings={"simulation": {"precision": "float32"}})
-    price, quotes = jaxva.pricer(book, paths=256)
+    price, quotes = jaxva.pricer(book, paths=256, integration=integration)
 
     def total(values):
         return sum(price(eqx.tree_at(lambda own: own.values, quotes, values)).by["book"].values())[0]

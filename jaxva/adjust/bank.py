@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxva.adjust.sums import before, steps_of, trapezoid
+from jaxva.adjust.sums import EarlyShare, before, steps_of, trapezoid
 from jaxva.market.credit import Credit
 from jaxva.simulate.intensity import Survival
 
@@ -27,6 +27,7 @@ class Spreads(NamedTuple):
     expected_loss: Float[Array, "date 1"]
     liquidity: Float[Array, "date 1"] | None
     loss_given_default: Float[Array, ""]
+    early: EarlyShare = None
 
 
 class Bank(NamedTuple):
@@ -47,7 +48,7 @@ class Bank(NamedTuple):
     windfall: Float[Array, "date 1 path"]  # QB · (1 - R) λB dt
 
 
-def build_spreads(credit: Credit, repriced: Repricing = lambda spread: spread) -> Spreads:
+def build_spreads(credit: Credit, repriced: Repricing = lambda spread: spread, early: EarlyShare = None) -> Spreads:
     loss, funding, lending = 1 - credit.recovery[0], steps_of(credit.funding[1:]), steps_of(credit.lending[1:])
     borrowed, lent = jnp.split(repriced(jnp.concatenate([funding, lending], axis=1)), 2, axis=1)
     return Spreads(
@@ -58,12 +59,13 @@ def build_spreads(credit: Credit, repriced: Repricing = lambda spread: spread) -
         expected_loss=loss * steps_of(credit.hazard[:1]),
         liquidity=None if credit.liquidity is None else steps_of(credit.liquidity),
         loss_given_default=loss,
+        early=early,
     )
 
 
-def discounting(spread: Float[Array, "date row path"]) -> Float[Array, "date row path"]:
+def discounting(spread: Float[Array, "date row path"], early: EarlyShare) -> Float[Array, "date row path"]:
     """The weights of an integral against -dS, given the spread's integral over each step."""
-    return trapezoid(-jnp.exp(-jnp.cumsum(before(spread), axis=0)) * jnp.expm1(-spread))
+    return trapezoid(-jnp.exp(-jnp.cumsum(before(spread), axis=0)) * jnp.expm1(-spread), early)
 
 
 def bank_on(spreads: Spreads, survival: Survival) -> Bank:
@@ -75,10 +77,10 @@ def bank_on(spreads: Spreads, survival: Survival) -> Bank:
         stress=survival.stress,
         multiple=survival.multiple,
         default=spreads.loss_given_default * survival.weight,
-        borrowing=discounting(borrowed),
-        lending=discounting(lent),
-        liquidity=None if spreads.liquidity is None else discounting(spreads.liquidity[..., None]),
-        cost=survival.alive * trapezoid(funding),
-        gain=survival.alive * trapezoid(lending),
-        windfall=survival.alive * trapezoid(loss),
+        borrowing=discounting(borrowed, spreads.early),
+        lending=discounting(lent, spreads.early),
+        liquidity=None if spreads.liquidity is None else discounting(spreads.liquidity[..., None], spreads.early),
+        cost=survival.alive * trapezoid(funding, spreads.early),
+        gain=survival.alive * trapezoid(lending, spreads.early),
+        windfall=survival.alive * trapezoid(loss, spreads.early),
     )

@@ -20,6 +20,7 @@ class CollateralCost(NamedTuple):
 
     def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
         def read(_: None, state: ExposureState) -> Contribution:
+            assert state.funding.interest is not None
             return Contribution({"colva": (state.discount * state.funding.interest).mean(axis=1)})
 
         return BoundIntegrand(None, read)

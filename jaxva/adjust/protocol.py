@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from jaxtyping import Array, Float, PyTree
 
 from jaxva.adjust.bank import Bank, Repricing
-from jaxva.adjust.sums import positive
+from jaxva.adjust.sums import EarlyShare, positive
 from jaxva.core.metric import Metric
 from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.intensity import Survival
@@ -33,6 +33,7 @@ class PricingContext(NamedTuple):
     dynamics: Dynamics
     covariance: Covariance
     repriced: Repricing
+    early: EarlyShare
 
 
 class FundingState(NamedTuple):
@@ -65,6 +66,7 @@ class ExposureState(NamedTuple):
     jump: Float[Array, "set path"] | None = None  # what the counterparty's default adds to the exposure
     interest: Float[Array, "set path"] | None = None  # this date's share of what collateral earns over the curve
     margin: Float[Array, "set path"] | None = None  # initial margin received
+    posted_margin: Float[Array, "set path"] | None = None
 
     @property
     def at_risk(self) -> Float[Array, "set path"]:
@@ -74,8 +76,8 @@ class ExposureState(NamedTuple):
 
     @property
     def owing(self) -> Float[Array, "set path"]:
-        """U⁻: what the bank's default would leave uncovered."""
-        return positive(-self.exposure)
+        """U⁻: what the bank's default would leave uncovered, after any initial margin."""
+        return positive(-self.exposure if self.posted_margin is None else -self.exposure - self.posted_margin)
 
     @property
     def default_density(self) -> Float[Array, "set #path"]:

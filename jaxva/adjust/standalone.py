@@ -85,10 +85,10 @@ def adjustments(
         bank_hazard: The bank's flat default intensity.
         bank_recovery: The share that is recovered from the bank.
         funding_spread: Over the step after each date. By default (1 - bank_recovery) · bank_hazard.
-        position: The funding position F. By default the exposure.
+        position: The funding position F. By default the exposure, so under a CSA give that of `apply_csa`.
 
     Returns:
-        `ucva`, `ftdcva`, `cva_cl`, `dva`, `udva`, `fca`, `fba` and `sfva`.
+        `ucva`, `ftdcva`, `cva_cl`, `dva`, `udva`, `fca`, `fba` and `sfva`. No default enters the last three.
     """
     count, length = exposure.shape[1], steps_of(years(np.asarray(days))[None])
     own_loss = 1 - jnp.asarray(bank_recovery)

@@ -4,9 +4,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxva.resolve.agreements import Grouping
+
+EarlyShare = Float[Array | np.ndarray, " date"] | None  # as `Timeline` has it
 
 
 def total(grouping: Grouping, values: Float[Array, "member ..."]) -> Float[Array, "group ..."]:
@@ -27,9 +30,15 @@ def expect(values: Float[Array, "row path"], weight: Float[Array, "#row #path"])
     return values.mean(axis=1) * weight[:, 0] if weight.shape[1] == 1 else (values * weight).mean(axis=1)
 
 
-def trapezoid(increase: Float[Array, "date ..."]) -> Float[Array, "date ..."]:
-    """Each date's weight in ∫ f dG, given what G gains over the step after each date."""
-    return (increase + before(increase)) / 2
+def trapezoid(increase: Float[Array, "date ..."], early: EarlyShare = None) -> Float[Array, "date ..."]:
+    """Each date's weight in ∫ f dG, given what G gains over the step after each date.
+
+    A date takes the share `early` of the step after it, by default half, and the next date takes the rest.
+    """
+    if early is None:
+        return (increase + before(increase)) / 2
+    share = jnp.asarray(early, increase.dtype).reshape(-1, *(1,) * (increase.ndim - 1))
+    return share * increase + before((1 - share) * increase)
 
 
 def before(increase: Float[Array, "date ..."]) -> Float[Array, "date ..."]:
@@ -43,3 +52,8 @@ def steps_of(integral: Float[Array, "row date"]) -> Float[Array, "date row"]:
 
 def positive(values: Any) -> Array:
     return jnp.maximum(values, 0)
+
+
+def halves_unless(early: EarlyShare, dates: int) -> Float[Array, " date"]:
+    """`early` as an array, also where it is left at the trapezoid rule's half."""
+    return jnp.full(dates, 0.5) if early is None else jnp.asarray(early)

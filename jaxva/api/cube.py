@@ -8,8 +8,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxva.api.publish import listed, planned
+from jaxva.api.publish import listed, planned, warn
 from jaxva.book.load import Book, with_simulation
+from jaxva.book.netting import leaves_flows_unpaid
 from jaxva.core.errors import BookError, suggest
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.engine.cube import simulate_cube
@@ -25,6 +26,7 @@ def cube(
     *,
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     netting_sets: str | Iterable[str] | None = None,
     trades: bool = False,
     progress: Progress | None = None,
@@ -35,6 +37,7 @@ def cube(
         book: A book, or its folder.
         paths: The number of paths, in place of the book's.
         seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's. Only initial margin differs on these dates.
         netting_sets: The netting sets to keep. All by default.
         trades: Whether to add `trade_value`, with the dimension `trade`, for those sets' trades.
         progress: Called with the steps done and in all.
@@ -49,7 +52,7 @@ def cube(
     """
     import xarray  # slow to import, and nothing else needs it
 
-    book = with_simulation(book, paths=paths, seed=seed)
+    book = with_simulation(book, paths=paths, seed=seed, integration=integration)
     with jax.enable_x64(True):
         plan = planned(book)
         resolved = plan.resolved
@@ -58,6 +61,10 @@ def cube(
         if unknown := [name for name in names if name not in known]:
             raise BookError(*(f'There is no netting set "{name}". {suggest(name, known)}' for name in unknown))
         held = np.flatnonzero(book.trades.netting_set.isin(names)) if trades else None
+        if leaves_flows_unpaid(book.netting_sets).any() and plan.layout.unpaid is None:
+            warn(
+                ['On this grid the cube\'s exposure has every flow paid, whatever mpor_flows says. Use the grid "1D".']
+            )
         _check_size(plan, 3 * len(names) + (0 if held is None else len(held)))
         found = simulate_cube(plan, known.get_indexer(names), held, Runner(progress))
 

@@ -26,6 +26,7 @@ def explain(
     *,
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
@@ -35,9 +36,9 @@ def explain(
     The parts are `time`, `rates`, `fx`, `credit`, `volatility`, `trades` and `other`, each a full run on top of those
     before it. All use the paths and seed of `new`, unless these are given.
     """
-    new = with_simulation(new, paths=paths, seed=seed)
+    new = with_simulation(new, paths=paths, seed=seed, integration=integration)
     simulation = new.settings.simulation
-    old = with_simulation(old, paths=simulation.paths, seed=simulation.seed)
+    old = with_simulation(old, paths=simulation.paths, seed=simulation.seed, integration=simulation.integration)
     books, runs, done = {"before": old, **dict(steps_between(old, new))}, {}, {}
     runner = runner_for("explain", new, out, resume, progress, fingerprints(old))
     with jax.enable_x64(True):

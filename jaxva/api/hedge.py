@@ -37,6 +37,7 @@ def hedge(
     aversion: float = 1.0,
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
@@ -52,7 +53,7 @@ def hedge(
         raise BookError(f"There is no metric to hedge. Name one, such as {METRIC}.")
     if not 0 < aversion < np.inf:
         raise BookError(f"aversion is {aversion:g}, but must be a positive number.")
-    book = with_simulation(book, paths=paths, seed=seed)
+    book = with_simulation(book, paths=paths, seed=seed, integration=integration)
     gain = gains(book, metrics)
     candidates = read_hedges(hedges, book)
     with jax.enable_x64(True):

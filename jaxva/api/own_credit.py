@@ -23,6 +23,7 @@ def own_credit(
     shapes: Shapes | None = None,
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
@@ -33,7 +34,7 @@ def own_credit(
     in years by name. `buckets` are the tenors at which they end. The result has the tables `own_credit`,
     `own_credit_theorem`, `own_credit_bounds` and `own_credit_verdict`, which `out` is the folder for.
     """
-    book = with_simulation(book, paths=paths, seed=seed)
+    book = with_simulation(book, paths=paths, seed=seed, integration=integration)
     with jax.enable_x64(True):
         plan = planned(book)
         daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.grid[-1]))

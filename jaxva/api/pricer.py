@@ -16,9 +16,10 @@ from jaxva.api.publish import planned, warn
 from jaxva.book.load import Book, with_simulation
 from jaxva.core.compiler import unrounded
 from jaxva.core.errors import suggest
+from jaxva.engine.estimator import Draws, block_means, draws_of
 from jaxva.engine.plan import Layout
 from jaxva.engine.prepare import prepare
-from jaxva.engine.simulation import Draws, block_means, draws_of
+from jaxva.engine.sampling import Sampling
 from jaxva.greeks.hessian import with_differenced_hessian
 from jaxva.greeks.quotes import Names, bumps
 from jaxva.market.inputs import LABELS
@@ -77,7 +78,7 @@ class Prices(eqx.Module):
 
 
 def pricer(
-    book: Book | str | Path, *, paths: int | None = None, seed: int | None = None
+    book: Book | str | Path, *, paths: int | None = None, seed: int | None = None, integration: str | None = None
 ) -> tuple[Callable[..., Prices], Quotes]:
     """A pure function from quotes to metrics, on the paths of `run`, and the book's own quotes.
 
@@ -85,7 +86,7 @@ def pricer(
     `price(quotes, key=key)` draws other paths from a JAX key, which may be traced, so a new key compiles nothing.
     """
     _need_double_precision()
-    plan = planned(with_simulation(book, paths=paths, seed=seed))
+    plan = planned(with_simulation(book, paths=paths, seed=seed, integration=integration))
     warn(payoff_doubts(plan))
     sampling, levels = plan.sampling, levels_of(plan.resolved.agreements)
     arrays = jax.tree.map(
@@ -111,12 +112,18 @@ def pricer(
             for key, level in levels.items()
         }
         totals = {key: jax.lax.stop_gradient(values).sum(axis=1) for key, values in (units | funding).items()}
-        return Prices(by, {key: values.std(ddof=1) / sampling.blocks**0.5 for key, values in totals.items()})
+        return Prices(by, {key: _standard_error(values, sampling) for key, values in totals.items()})
 
     labels = tuple(plan.resolved.inputs[LABELS].itertuples(index=False, name=None))
     return price, Quotes(
         jnp.asarray(plan.values), jnp.asarray(plan.sizes), labels, tuple(plan.resolved.book.trades.trade_id)
     )
+
+
+def _standard_error(by_block: Float[Array, " block"], sampling: Sampling) -> Float[Array, ""]:
+    sizes = np.array(sampling.weights)
+    batches = jax.ops.segment_sum(by_block, np.repeat(np.arange(len(sizes)), sizes), len(sizes)) / sizes
+    return jnp.sqrt(jnp.average((batches - by_block.mean()) ** 2, weights=sizes) / (len(sizes) - 1))
 
 
 @eqx.filter_jit

@@ -22,7 +22,7 @@ class Result:
     info: Mapping[str, Any] = field(default_factory=dict)
     saved: SavedRun | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.tables, self.info)
 
     def __getattr__(self, name: str) -> pd.DataFrame:

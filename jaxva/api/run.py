@@ -18,7 +18,9 @@ from jaxva.report.capital import capital_findings
 from jaxva.report.findings import Findings
 from jaxva.report.margin import margin_findings
 from jaxva.report.payoffs import payoff_doubts
+from jaxva.report.peaks import with_unpaid_flows
 from jaxva.report.tables import run_tables
+from jaxva.report.time_error import time_error_findings
 from jaxva.report.views import views_findings
 from jaxva.resolve.notes import notes_on
 
@@ -29,6 +31,7 @@ def run(
     *,
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     method: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
@@ -36,21 +39,29 @@ def run(
 ) -> Result:
     """Simulate a book, or the folder that holds one. Its main tables are `npv`, `xva`, `exposure` and `accounts`.
 
-    `paths`, `seed` and `method` replace the book's own. With `out` the results are written to that folder too, and
-    finished blocks are kept there meanwhile, for `resume`. `progress` is called with the steps done and in all.
+    `paths`, `seed`, `integration` and `method` replace the book's own. With `out` the results go to that folder too,
+    and finished batches are kept there meanwhile, for `resume`. `progress` is called with the steps done and in all.
     The result, or that folder, is what `what_if` prices a change against.
     """
     started = time.perf_counter()
-    book = with_simulation(book, paths=paths, seed=seed, method=method)
+    book = with_simulation(book, paths=paths, seed=seed, integration=integration, method=method)
     with jax.enable_x64(True):
         plan = planned(book)
         runner = runner_for("run", book, out, resume, progress)
         read = time.perf_counter()
         outcome, saved = simulate_and_save(plan, runner)
+        outcome = with_unpaid_flows(plan, outcome)
         resumed = runner.count.resumed
         found = Findings(run_tables(plan, outcome), notes_on(plan.resolved), payoff_doubts(plan))
         capital = partial(capital_findings, runner=runner)
-        for more in (calibration_findings, margin_findings, capital, accounts_findings, views_findings):
+        for more in (
+            time_error_findings,
+            calibration_findings,
+            margin_findings,
+            capital,
+            accounts_findings,
+            views_findings,
+        ):
             found |= more(plan, outcome, found)
     seconds = {"reading": read - started, **outcome.seconds, "total": time.perf_counter() - started}
     info = describe(plan, found) | {"resumed_batches": resumed, "seconds": seconds}

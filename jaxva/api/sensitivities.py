@@ -28,12 +28,13 @@ def sensitivities(
     names: str | Iterable[str] = (),
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
 ) -> pd.DataFrame:
     """The derivative of each metric, or of `npv`, per unit of every quote and model input, with its standard error.
 
     This is the table `greeks` of `risk`, which describes the arguments.
     """
-    return risk(book, metrics, by=by, names=names, paths=paths, seed=seed).greeks
+    return risk(book, metrics, by=by, names=names, paths=paths, seed=seed, integration=integration).greeks
 
 
 @holds_its_folder
@@ -46,6 +47,7 @@ def risk(
     gammas: str | Iterable[str] = (),
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
@@ -56,7 +58,7 @@ def risk(
     there. `gammas` are quotes, such as `"rates USD-SOFR"` or `"cds ALDER 5Y"`: each takes two more passes, for the
     tables `gammas` and `cross_gammas`. With `out` the tables are written to that folder too.
     """
-    book, metrics = with_simulation(book, paths=paths, seed=seed), listed(metrics)
+    book, metrics = with_simulation(book, paths=paths, seed=seed, integration=integration), listed(metrics)
     if not metrics:
         raise BookError(f"There is no metric to differentiate. Name one, such as {METRICS[0]}.")
     with jax.enable_x64(True):

@@ -37,6 +37,7 @@ def stress(
     covariance: Source | None = None,
     paths: int | None = None,
     seed: int | None = None,
+    integration: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
@@ -54,7 +55,7 @@ def stress(
         raise BookError("worst and loss must be positive, and a loss needs a metric.")
     if covariance is not None and loss is None:
         raise BookError("covariance measures the move that causes a loss. Give the loss too.")
-    book, found = with_simulation(book, paths=paths, seed=seed), Findings()
+    book, found = with_simulation(book, paths=paths, seed=seed, integration=integration), Findings()
     table = None if scenarios is None else read_scenarios(scenarios, book.settings)
     weights = {name: -gain for name, gain in gains(book, metrics).items()}
     stated = None if covariance is None else read_covariance(covariance, book.settings)

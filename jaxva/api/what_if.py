@@ -45,6 +45,7 @@ def what_if(
     against: str | Sequence[str] = (),
     break_even: bool = True,
     compare: bool = True,
+    integration: str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
@@ -60,6 +61,10 @@ def what_if(
     saved = load_run(run) if isinstance(run, str | Path) else run.saved if isinstance(run, Result) else run
     if not isinstance(saved, SavedRun):
         raise BookError("what_if needs a finished run: the result of jaxva.run, or the folder that it was written to.")
+    if integration not in (None, taken := saved.book.settings.simulation.integration):
+        raise BookError(
+            f'A what-if integrates as its run did, which is "{taken}". Run the book again for "{integration}".'
+        )
     changes = _changes(saved, trades, listed(remove), netting_sets, listed(against))
     on_inputs = list(
         dict.fromkeys([*saved.warnings, *doubts_on_rows(saved.book, changes.joining, changes.netting_sets)])
@@ -78,6 +83,7 @@ def what_if(
         "base_currency": saved.book.settings.base_currency,
         "candidates": len(changes.candidates),
         "paths": saved.sampling.paths,
+        "integration": taken,
         "seed": saved.sampling.seed,
         "notes": [*changes.notes, *[_POOLED_CAPITAL] * (capital is not None and capital.market_risk is not None)],
         "warnings": [*on_inputs, *doubts],

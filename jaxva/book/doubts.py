@@ -12,7 +12,7 @@ from jaxva.core.tenors import DAYS_A_YEAR, as_dates, days_from
 
 SHORT_END = 31  # days
 _RATE_COLUMNS = ("rate", "rate2", "spread", "spread2")
-_CSA_TERMS = ("mpor_days", "rehypothecation", "rehypothecation_trigger", "collateral_currency")
+_CSA_TERMS = ("mpor_days", "rehypothecation", "rehypothecation_trigger", "collateral_currency", "mpor_flows")
 
 
 def doubts_on(book: Book) -> list[str]:
@@ -129,7 +129,7 @@ def _csa_terms(sets: pd.DataFrame) -> list[str]:
             "adjustments are too low. Give the margin period of risk, such as 14, or write 0 if that is meant."
         ),
     )
-    idle = pd.DataFrame({name: ~is_blank(sets[name]) & ~sets[name].isin((0, "yes")) for name in _CSA_TERMS})
+    idle = pd.DataFrame({name: ~is_blank(sets[name]) & ~sets[name].isin((0, "yes", "both")) for name in _CSA_TERMS})
     doubts.rows(
         sets.assign(terms=[", ".join(idle.columns[row]) for row in idle.to_numpy(bool)]),
         ~has_csa & idle.any(axis=1),

@@ -122,7 +122,7 @@ def load(
     )
 
 
-def with_simulation(book: str | Path | Book, **changes: Any) -> Book:
+def with_simulation(book: str | Path | Book, **changes: object) -> Book:
     """The book with those `[simulation]` keys replaced that are not None."""
     book = book if isinstance(book, Book) else load(book)
     changes = {key: value for key, value in changes.items() if value is not None}
@@ -146,6 +146,8 @@ def fingerprints(book: Book) -> dict[str, str]:
         hashes[f"product {own.name}"] = function_digest(own.cashflows)
     for name in TABLES:
         table = getattr(book, name).drop(columns=["source", "line", UNIT_WRITTEN], errors="ignore")
+        if name == "netting_sets" and (table.mpor_flows == "").all():  # as release 0.1.0 hashed it
+            table = table.drop(columns="mpor_flows")
         tenors = {column: _lengths(table[column]) for column in _TENORS if column in table}
         rows = pd.util.hash_pandas_object(table.assign(**tenors), index=False)
         hashes[name] = hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxva.book.load import Book
+from jaxva.book.payoffs import Payoff
 from jaxva.book.ratings import UNRATED
 from jaxva.book.settings import Settings, read_settings
 from jaxva.core.errors import BookError, suggest
@@ -32,6 +33,11 @@ def mirrored_agreements(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         raise BookError(
             f"netting_sets.csv: in {name} only the bank posts initial margin, and there is no term for a side that "
             'only receives it. Make initial_margin "both" or blank.'
+        )
+    if (rows.mpor_flows == "bank").any():
+        raise BookError(
+            f"netting_sets.csv: in {rows.netting_set[rows.mpor_flows == 'bank'].iloc[0]} only the bank pays in the "
+            'margin period, and there is no term for the other side of that. Make mpor_flows "both" or "none".'
         )
     sides = (("bank", "counterparty"), ("counterparty", "bank"))
     return rows.assign(
@@ -65,5 +71,5 @@ def mirrored_settings(book: Book, party: str, rating: str) -> Settings:
     return read_settings(document, book.folder or Path())
 
 
-def mirrored_payoffs(book: Book, netting_sets: set[str]) -> list[Any]:
+def mirrored_payoffs(book: Book, netting_sets: set[str]) -> list[Payoff]:
     return [replace(own, side=OPPOSITE[own.side]) for own in book.payoffs if own.netting_set in netting_sets]

@@ -37,6 +37,7 @@ NETTING_SETS = Schema(
         "initial_margin": cells.choice("post", "both"),
         "sector": cells.TEXT,
         "rating": cells.RATING,
+        "mpor_flows": cells.choice("both", "none", "bank"),
     },
     required=("netting_set", "counterparty"),
 )
@@ -83,6 +84,11 @@ def read_netting_sets(source: Source, settings: Settings) -> pd.DataFrame:
 
 def is_collateralised(table: pd.DataFrame) -> pd.Series:
     return ~pd.concat([is_blank(table[column]) for column in _POSTING], axis=1).all(axis=1)
+
+
+def leaves_flows_unpaid(table: pd.DataFrame) -> pd.Series:
+    """The CSAs under which someone stops paying trade flows in the margin period."""
+    return table.mpor_flows.isin(("none", "bank")) & (table.mpor_days > 0) & is_collateralised(table)
 
 
 def _agree(table: pd.DataFrame, group: str, column: str, faults: Faults) -> None:

@@ -24,6 +24,7 @@ from jaxva.core.errors import Faults, suggest
 MIN_PATHS, MAX_PATHS = 64, 2**26
 FIRST_DATE, LAST_DATE = date(1950, 1, 1), date(2190, 12, 31)  # inside the years that the calendars cover
 METHODS = ("compressed", "direct")
+CONTINUOUS, ON_THE_GRID = "continuous", "grid"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Simulation:
     precision: str
     pfe_quantile: float
     memory_gb: float
+    integration: str
+    integration_dates: int | None
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,8 @@ def _simulation(section: Section, today: np.datetime64) -> Simulation:
         precision=section.choice("precision", ("auto", "float32", "float64"), "auto"),
         pfe_quantile=section.number("pfe_quantile", 0.95, 0.5, 0.999),
         memory_gb=section.number("memory_gb", 8.0, 0.01, 1e6),
+        integration=section.choice("integration", (CONTINUOUS, ON_THE_GRID), CONTINUOUS),
+        integration_dates=section.integer("integration_dates", None, 32, 100_000),
     )
     section.refuse_the_rest()
     return simulation

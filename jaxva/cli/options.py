@@ -13,3 +13,8 @@ OUT = Path("out")
 
 
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the batches that a killed command left in DIR.")]
+
+
+Integration = Annotated[
+    str | None, typer.Option(metavar="HOW", help="continuous, over all days; or grid, for trapezoid sums on its dates.")
+]

@@ -1,6 +1,6 @@
 """The last stage of the pure function: one block of paths, reduced date by date."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from jaxva.simulate.devaluation import Devaluation, default_days, no_defaults
 from jaxva.simulate.intensity import Intensity, Survival, default_thresholds, survival_steps
 from jaxva.simulate.paths import Paths, mix, simulate
 from jaxva.simulate.sobol import Stream
+from jaxva.simulate.timeline import RUN
 from jaxva.value.priced import exercise_on
 from jaxva.value.valuer import PathBlock
 
@@ -56,6 +57,7 @@ class DateInputs(NamedTuple):
     credit: PyTree
     valuation: PyTree
     calls: PyTree
+    unpaid: Float[Array, "date csa path"] | None
     adjustments: list[PyTree]
 
 
@@ -127,6 +129,10 @@ def _over_dates(
             alive = jnp.where(prepared.jumps.party[:, None], jax.lax.stop_gradient(alive), alive)
 
         def contributions(collateral: CollateralState) -> tuple[BlockMeans, Pathwise]:
+            if prepared.unpaid:
+                collateral = collateral._replace(
+                    exposure=collateral.exposure.at[prepared.unpaid.agreement].add(date.unpaid)
+                )
             interest = None if date.interest is None else collateral.balance * date.interest[:, None]
             position, earned = jax.tree.map(partial(total, structure.agreement_unit), (collateral.position, interest))
             by_agreement = {
@@ -166,10 +172,11 @@ def _over_dates(
         credit=credit,
         valuation=portfolio.dated,
         calls=margin_calls.dated,
+        unpaid=prepared.unpaid and prepared.unpaid.on(prepared.valuer, block),
         adjustments=[integrand.dated for integrand in integrands],
     )
     start = ScanState(first_intensity, margin_calls.start)
-    _, (means, pathwise) = jax.lax.scan(jax.checkpoint(advance, prevent_cse=False), start, dates)  # pyright: ignore
+    _, (means, pathwise) = _scan(advance, start, dates, in_runs=differentiable and prepared.bridge is None)
     means = in_precision(means, jnp.float64)
     units, funding = jax.tree.map(lambda shares: shares.sum(axis=0), (means.units, means.funding))
     for finish in filter(None, (integrand.finish for integrand in integrands)):
@@ -177,6 +184,16 @@ def _over_dates(
         units, funding = units | more_units, funding | more_funding
     means = means._replace(units=units | {"npv": prepared.unit_npv}, funding=funding)
     return means, pathwise | {"discount": dates.discount}
+
+
+def _scan(advance: Callable[..., PyTree], start: ScanState, dates: DateInputs, in_runs: bool) -> PyTree:
+    """A derivative holds the state of every date. For thousands of dates, `in_runs` holds only one for each run."""
+    advance = jax.checkpoint(advance, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
+    if not in_runs:
+        return jax.lax.scan(advance, start, dates)
+    runs = jax.tree.map(lambda own: own.reshape(len(own) // RUN, RUN, *own.shape[1:]), dates)
+    end, results = jax.lax.scan(jax.checkpoint(partial(jax.lax.scan, advance), prevent_cse=False), start, runs)  # pyright: ignore
+    return end, jax.tree.map(lambda own: own.reshape(len(own) * RUN, *own.shape[2:]), results)
 
 
 def _read(

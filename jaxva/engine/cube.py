@@ -12,10 +12,10 @@ from jaxva.adjust.bank import Bank
 from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState
 from jaxva.core.compiler import compiled, in_precision
 from jaxva.engine.block import run_block
+from jaxva.engine.estimator import Draws, draws_of
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare, pricing_context
 from jaxva.engine.runner import Kernel, Runner
-from jaxva.engine.simulation import Draws, draws_of
 from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.paths import simulate
 from jaxva.value.portfolio import Rows, ValuerLayout, build_valuer, lay_out_valuer
@@ -55,7 +55,7 @@ def simulate_cube(
         by_trade = lay_out_valuer(
             portfolio, plan.layout.holdings, rows, timeline.grid, timeline.steps, resolved.today.model, direct
         )
-    prepared = compiled(_prepare)(resolved.today, plan.sizes, plan.layout, sets, by_trade)
+    prepared = compiled(_prepare)(resolved.today, plan.sizes, plan.layout._replace(daily=None), sets, by_trade)
     cube = {}
 
     def place(number: int, batch: Mapping[str, np.ndarray]) -> None:

@@ -1,27 +1,31 @@
 """The host's plan of a run: every array of indices that the pure function needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int, UInt32
+from jaxtyping import Bool, Float, Int, UInt32
 
 from jaxva.adjust.catalogue import lay_out_adjustments, metrics_of
 from jaxva.adjust.csa.calls import CsaGroupLayout, lay_out_csa_groups
+from jaxva.adjust.csa.unpaid import UnpaidFlows, lay_out_unpaid
 from jaxva.adjust.protocol import Adjustment
+from jaxva.adjust.sums import EarlyShare
 from jaxva.book.load import Book
 from jaxva.core.arrays import NONE
 from jaxva.engine.sampling import Sampling, choose_sampling
-from jaxva.resolve.agreements import InterestLayout, Structure
+from jaxva.resolve.agreements import InterestLayout, Structure, gap_risk_only
 from jaxva.resolve.jumps import JumpLayout
 from jaxva.resolve.resolved import Resolved, resolve
 from jaxva.resolve.today import MarketLayout
+from jaxva.simulate.daily import Filling, lay_out_filling
 from jaxva.simulate.drivers import name_keys
 from jaxva.simulate.sobol import Bridge, build_bridge
 from jaxva.value.portfolio import ValuerLayout, lay_out_valuer
 from jaxva.value.priced import PortfolioLayout, lay_out_portfolio
 
+_TRAINING_CELLS = 12_000_000  # days times paths, for a payoff on the daily timeline
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
 
 
@@ -35,20 +39,38 @@ class RandomCredit(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """A book on one timeline. That of the grid has the `daily` one, unless its integrals are sums on the grid."""
+
     market: MarketLayout
     steps: Int[np.ndarray, " time"]
-    bridge: Bridge
+    early: EarlyShare
+    bridge: Bridge | None
     holdings: PortfolioLayout
     valuer: ValuerLayout
     jumps: JumpLayout
     csa_groups: tuple[CsaGroupLayout, ...]
+    unpaid: UnpaidFlows | None
     structure: Structure
     interest: InterestLayout | None
     keys: UInt32[np.ndarray, " name"]
     random: RandomCredit
+    agreement: Int[np.ndarray, " trade"]
     trade_unit: Int[np.ndarray, " trade"]
     adjustments: tuple[Adjustment, ...]
     precision: str
+    daily: "DailyLayout | None" = None
+
+    def on_both(self, change: Callable[["Layout"], "Layout"]) -> "Layout":
+        """With the same change made on both timelines."""
+        return change(self)._replace(daily=self.daily and self.daily._replace(layout=change(self.daily.layout)))
+
+
+class DailyLayout(NamedTuple):
+    """`by_grid` is false for the units whose netting set's metrics come from the daily paths alone."""
+
+    layout: Layout
+    filling: Filling
+    by_grid: Bool[np.ndarray, " unit"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,34 +91,46 @@ class Plan:
 def make_plan(book: Book, horizon: int = 0, days: Sequence[int] = (), names: dict[str, str] | None = None) -> Plan:
     """Needs 64-bit mode. The other arguments are those of `resolve`."""
     metrics_of(book)  # refuses a name that is in use
-    resolved, simulation = resolve(book, horizon, days, names), book.settings.simulation
-    timeline, model, direct = resolved.timeline, resolved.today.model, simulation.method == "direct"
-    holdings = lay_out_portfolio(resolved.portfolio, timeline.steps, model, direct)
-    count = len(resolved.agreements.table)
+    resolved = resolve(book, horizon, days, names)
+    layout = _lay_out(resolved)
+    if daily := resolved.daily:
+        filling = lay_out_filling(resolved.timeline.steps, daily.timeline.steps)
+        by_grid = ~gap_risk_only(resolved.agreements)[resolved.agreements.structure.unit_set.group]
+        layout = layout._replace(daily=DailyLayout(_lay_out(daily), filling, by_grid))
+    return Plan(resolved, layout, choose_sampling(book.settings.simulation, layout, int(resolved.timeline.ahead[-1])))
+
+
+def _lay_out(resolved: Resolved) -> Layout:
+    simulation, timeline, model = resolved.book.settings.simulation, resolved.timeline, resolved.today.model
+    direct, portfolio = simulation.method == "direct", resolved.portfolio
+    if timeline.early is not None:
+        payoffs = (own._replace(paths=min(own.paths, _TRAINING_CELLS // own.script.last)) for own in portfolio.payoffs)
+        portfolio = portfolio._replace(payoffs=tuple(payoffs))
+    holdings = lay_out_portfolio(portfolio, timeline.steps, model, direct)
 
     def valuer(rows: np.ndarray, days: np.ndarray) -> ValuerLayout:
-        return lay_out_valuer(
-            resolved.portfolio, holdings, resolved.rows.only(rows), days, timeline.steps, model, direct
-        )
+        return lay_out_valuer(portfolio, holdings, resolved.rows.only(rows), days, timeline.steps, model, direct)
 
-    automatic = "float32" if count >= SINGLE_PRECISION_FROM else "float64"
-    layout = Layout(
+    automatic = "float32" if len(resolved.agreements.table) >= SINGLE_PRECISION_FROM else "float64"
+    return Layout(
         market=resolved.market,
         steps=timeline.steps,
-        bridge=build_bridge(timeline.ahead, len(timeline.steps) - 1),
+        early=timeline.early,
+        bridge=build_bridge(timeline.ahead, len(timeline.steps) - 1) if timeline.early is None else None,
         holdings=holdings,
         valuer=valuer(np.arange(resolved.rows.count), timeline.grid),
         jumps=resolved.jumps,
         csa_groups=lay_out_csa_groups(resolved, valuer),
+        unpaid=lay_out_unpaid(resolved),
         structure=resolved.agreements.structure,
         interest=resolved.interest,
         keys=name_keys(resolved.names),
         random=_random_credit(resolved),
+        agreement=resolved.agreement,
         trade_unit=resolved.agreements.structure.agreement_unit.group[resolved.agreement],
         adjustments=lay_out_adjustments(resolved),
         precision=automatic if simulation.precision == "auto" else simulation.precision,
     )
-    return Plan(resolved, layout, choose_sampling(simulation, layout))
 
 
 def _random_credit(resolved: Resolved) -> RandomCredit:

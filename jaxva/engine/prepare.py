@@ -1,27 +1,33 @@
 """The second stage of the pure function: all the work that no path changes."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxva.adjust.bank import Spreads, build_spreads
 from jaxva.adjust.csa.calls import CsaGroup, build_csa_group, valuer_of
+from jaxva.adjust.csa.unpaid import UnpaidFlows
 from jaxva.adjust.protocol import Integrand, PricingContext
-from jaxva.adjust.sums import steps_of, trapezoid
+from jaxva.adjust.sums import halves_unless, steps_of, trapezoid
 from jaxva.core.compiler import in_precision
 from jaxva.core.metric import Metric
 from jaxva.core.numerics import pick, years
 from jaxva.engine.plan import Layout
 from jaxva.resolve.agreements import Structure
 from jaxva.resolve.today import CalibratedMarket
+from jaxva.simulate.daily import Filling
 from jaxva.simulate.intensity import Intensity, Noise, build_noise
 from jaxva.simulate.model import covariance
 from jaxva.simulate.paths import Dynamics, build_dynamics
 from jaxva.simulate.sobol import Bridge
+from jaxva.value.bermudan.continuation import stopping
+from jaxva.value.european.options import decisions
 from jaxva.value.priced import price_portfolio
+from jaxva.value.scripted.regression import fit_payoff
 from jaxva.value.valuer import Valuer
 
 
@@ -37,7 +43,10 @@ class Jumps(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    """In the run's precision, but for the values today. `interest` weighs each date's balance by what it earns."""
+    """All that a block of paths needs on one timeline, in the run's precision but for the values today.
+
+    `interest` weighs each date's balance by what it earns, and `span` is the years that each date stands for.
+    """
 
     npv: Float[Array, " trade"]
     unit_npv: Float[Array, " unit"]
@@ -45,11 +54,12 @@ class Prepared(NamedTuple):
     bridge: Bridge
     spare_drivers: int
     gates: int
-    decisions: tuple[Any, ...]
+    decisions: tuple[PyTree, ...]
     step: Int[Array, " date"]
     valuer: Valuer
     jumps: Jumps | None
     csa_groups: tuple[CsaGroup, ...]
+    unpaid: UnpaidFlows | None
     structure: Structure
     bank: Intensity
     counterparties: Intensity
@@ -59,23 +69,62 @@ class Prepared(NamedTuple):
     adjustments: tuple[Integrand, ...]
     metrics: tuple[Metric, ...]
     span: Float[Array, " date"]
+    daily: "PreparedDaily | None" = None
+
+
+class PreparedDaily(NamedTuple):
+    """`DailyLayout`, prepared."""
+
+    prepared: Prepared
+    filling: Filling
+    by_grid: Bool[np.ndarray, " unit"]
 
 
 def pricing_context(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> PricingContext:
+    """The portfolio priced today, and the model on the simulated days."""
     spread = covariance(today.model, jnp.asarray(layout.steps))
     holdings = price_portfolio(layout.holdings, sizes, today.curves, today.model, spread)
     dynamics = build_dynamics(today.model, spread, today.curves.by_asset[0])
-    return PricingContext(today, sizes, holdings, dynamics, spread, partial(_repriced, today, layout))
+    return PricingContext(today, sizes, holdings, dynamics, spread, partial(_repriced, today, layout), None)
+
+
+def _daily_context(context: PricingContext, layout: Layout) -> PricingContext:
+    """The same prices and rules of exercise, on the daily timeline. Payoffs alone are fitted anew, for its days."""
+    today, priced, own = context.today.daily, context.holdings, layout.holdings
+    model = today.model
+    bermudans = tuple(
+        fitted._replace(layout=days) for fitted, days in zip(priced.bermudans, own.bermudans, strict=True)
+    )
+    rules = decisions(priced.europeans, own.europeans, model, context.covariance)
+    holdings = priced._replace(
+        bermudans=bermudans,
+        payoffs=tuple(fit_payoff(payoff, today.curves, model) for payoff in own.payoffs),
+        decisions=(*rules, *(stopping(fitted, model.factors) for fitted in bermudans)),
+    )
+    spread = covariance(model, jnp.asarray(layout.steps), midday=True)
+    dynamics = build_dynamics(model, spread, today.curves.by_asset[0], midday=True)
+    return PricingContext(
+        today, context.sizes, holdings, dynamics, spread, partial(_repriced, today, layout), layout.early
+    )
 
 
 def prepare(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
-    context, structure = pricing_context(today, sizes, layout), layout.structure
-    npv, jumps = context.holdings.npv, layout.jumps
+    """Compress the portfolio and build every adjustment, on the grid and on the daily timeline."""
+    context = pricing_context(today, sizes, layout)
+    prepared = _on_timeline(context, layout)
+    if layout.daily is None:
+        return prepared
+    days, filling, by_grid = layout.daily
+    return prepared._replace(daily=PreparedDaily(_on_timeline(_daily_context(context, days), days), filling, by_grid))
+
+
+def _on_timeline(context: PricingContext, layout: Layout) -> Prepared:
+    today, structure, npv, jumps = context.today, layout.structure, context.holdings.npv, layout.jumps
     prepared = Prepared(
         npv=npv,
         unit_npv=jax.ops.segment_sum(npv, layout.trade_unit, structure.agreement_unit.count),
         dynamics=context.dynamics,
-        bridge=layout.bridge,
+        bridge=cast(Bridge, layout.bridge),
         spare_drivers=int(layout.random.pooled),
         gates=len(layout.holdings.gates.day),
         decisions=context.holdings.decisions,
@@ -83,19 +132,20 @@ def prepare(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layo
         valuer=valuer_of(layout.valuer, jumps.rows, jumps.options, context, layout.precision),
         jumps=_jumps(today, layout),
         csa_groups=tuple(
-            build_csa_group(own, context, layout.market.grid, layout.precision) for own in layout.csa_groups
+            build_csa_group(own, context, layout.agreement, layout.precision) for own in layout.csa_groups
         ),
+        unpaid=layout.unpaid,
         structure=structure,
         bank=_intensity(today, layout, jnp.zeros(1, int), layout.random.bank, False),
         counterparties=_intensity(
             today, layout, structure.set_name, layout.random.counterparties, layout.random.pooled
         ),
         loss_given_default=1 - today.credit.recovery[structure.set_name],
-        spreads=build_spreads(today.credit, context.repriced),
+        spreads=build_spreads(today.credit, context.repriced, layout.early),
         interest=_interest(today, layout),
         adjustments=tuple(own.build(context) for own in layout.adjustments),
         metrics=tuple(metric for own in layout.adjustments for metric in own.metrics),
-        span=trapezoid(steps_of(years(layout.market.grid)[None]))[:, 0],
+        span=trapezoid(steps_of(years(layout.market.grid)[None]), layout.early)[:, 0].clip(1e-9),
     )
     return in_precision(prepared, layout.precision)._replace(npv=npv, unit_npv=prepared.unit_npv)
 
@@ -114,21 +164,24 @@ def _jumps(today: CalibratedMarket, layout: Layout) -> Jumps | None:
     )
 
 
-def _intensity(today: CalibratedMarket, layout: Layout, name: Any, random: bool, pooled: bool) -> Intensity:
+def _intensity(
+    today: CalibratedMarket, layout: Layout, name: Int[Array | np.ndarray, " name"], random: bool, pooled: bool
+) -> Intensity:
     hazard, key = steps_of(today.credit.hazard[name]), jnp.asarray(layout.keys)[name]
+    early = halves_unless(layout.early, len(hazard))
     if not random:
-        return Intensity(hazard, None, key)
+        return Intensity(hazard, None, key, early)
     model, root = layout.market.model, today.model.root()
     driver = jnp.asarray(model.names.driver)[name]
     pairs = pick(today.values, model.correlations.names) * model.correlations.signs[len(root) :]
     shared = jax.scipy.linalg.solve_triangular(root, pairs[name].T, lower=True).T
     loadings = jnp.where((driver >= 0)[:, None], root[driver], shared)
     own = jnp.where(driver >= 0, 0, jnp.sqrt(jnp.maximum(1 - (shared**2).sum(axis=1), 1e-12))) if pooled else None
-    return Intensity(hazard, Noise(*_noise(today, layout, name, hazard), loadings, own), key)
+    return Intensity(hazard, Noise(*_noise(today, layout, name, hazard), loadings, own), key, early)
 
 
 def _noise(
-    today: CalibratedMarket, layout: Layout, name: Any, hazard: Float[Array, "date name"]
+    today: CalibratedMarket, layout: Layout, name: Int[Array | np.ndarray, " name"], hazard: Float[Array, "date name"]
 ) -> tuple[Array, Array, Array]:
     grid, names = layout.market.grid, layout.market.model.names
     reversion, volatility = (pick(today.values, places)[name] for places in (names.mean_reversion, names.volatility))
@@ -151,5 +204,6 @@ def _interest(today: CalibratedMarket, layout: Layout) -> Float[Array, "date agr
     grid = layout.market.grid
     curves = today.curves.by_index[:, grid]
     return trapezoid(
-        steps_of(pick(today.values, spread)[:, None] * years(grid)[None] + curves[discount] - curves[index])
+        steps_of(pick(today.values, spread)[:, None] * years(grid)[None] + curves[discount] - curves[index]),
+        layout.early,
     )

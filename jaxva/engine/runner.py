@@ -28,7 +28,7 @@ class Kernel:
         self._function, self._executables, self._compiling = function, [], Lock()
 
     def compile(self) -> None:
-        with self._compiling:
+        with self._compiling, jax.enable_x64(True):
             if not self._executables:
                 jitted = compiled(self._function, repeated=True)
                 self._executables = [jitted.lower(*copy, np.uint32(0)).compile() for copy in self._copies]

@@ -2,63 +2,55 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Float, PyTree
 
-from jaxva.core.compiler import compiled
+from jaxva.core.compiler import compiled, in_precision
 from jaxva.core.errors import BookError, some_of
 from jaxva.engine.block import BlockMeans, run_block
+from jaxva.engine.estimator import Draws, Refinement, draws_of, refine, with_correction
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.quantiles import Quantiles
 from jaxva.engine.runner import Kernel, Runner, mean_of
-from jaxva.engine.sampling import Sampling
 from jaxva.engine.storage import storable
 from jaxva.resolve.levels import levels_of
-from jaxva.simulate.sobol import Stream, sobol_points, stream
 
-Keep = Callable[[int, Float[np.ndarray, "date funding path"]], None]  # a batch's number and its positions
+Keep = Callable[[int, "KeptPositions"], None]  # a batch's number and its positions
 _LARGE = 800  # rows, from which a second compilation pays
 
 
 @storable
+class KeptPositions(NamedTuple):
+    """Each funding set's, undiscounted and in single precision: on all paths, and on the few of both timelines."""
+
+    grid: Float[np.ndarray, "date funding path"]
+    few: Refinement | None
+
+
+@storable
 class Batch(NamedTuple):
-    """Means over some paths. `position` is each funding set's, undiscounted and in single precision, on each path."""
+    """Means over some paths. `few` has those of the paths that were followed day by day, and `daily_pfe` their pfe."""
 
     means: BlockMeans
     pfe: Float[np.ndarray, "date column"] | None
-    position: Float[np.ndarray, "date funding path"] | None
+    positions: KeptPositions | None
+    few: Refinement | None = None
+    daily_pfe: Float[np.ndarray, "day column"] | None = None
 
 
 class SimulatedRun(NamedTuple):
-    """The batches no longer hold their positions."""
+    """The batches' metrics are the final estimates, and their positions have been given away."""
 
     npv: Float[np.ndarray, " trade"]
     batches: list[Batch]
     quantiles: Quantiles
     seconds: dict[str, float]
-
-
-class Draws(NamedTuple):
-    """What fixes the random numbers of every block."""
-
-    points: UInt32[Array | np.ndarray, "dimension path"]
-    seed: UInt32[Array | np.ndarray, ""]
-
-    def of(self, block: Int[Array, ""] | int) -> Stream:
-        return stream(jnp.asarray(self.points), self.seed, block)
-
-
-def draws_of(sampling: Sampling) -> Draws:
-    return Draws(sobol_points(sampling.size), np.array(sampling.seed, np.uint32))
-
-
-def block_means(prepared: Prepared, draws: Draws, block: Int[Array, ""]) -> BlockMeans:
-    """The differentiable estimate of every metric from one block."""
-    return run_block(prepared, draws.of(block))[0]
 
 
 def _ranked_block(prepared: Prepared, draws: Draws, block: Array) -> tuple[BlockMeans, Array, Array | None]:
@@ -71,42 +63,67 @@ def _unranked_block(prepared: Prepared, draws: Draws, block: Array) -> tuple[Blo
     return *_ranked_block(prepared, draws, block)[:2], None
 
 
+def _daily_block(prepared: Prepared, draws: Draws, block: Array) -> tuple[Refinement, Refinement, Array]:
+    few, pathwise = refine(prepared, draws.few_of(block), differentiable=False)
+    few = few._replace(daily=few.daily._replace(profiles=in_precision(few.daily.profiles, jnp.float32)))
+    return few, Refinement(*(own["position"].astype(jnp.float32) for own in pathwise)), pathwise.daily["exposure"]
+
+
 def simulate_plan(plan: Plan, runner: Runner, keep: Keep | None = None) -> SimulatedRun:
     """Needs 64-bit mode. `keep` is given each batch's positions."""
     sampling, started = plan.sampling, time.perf_counter()
     prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
+    on_grid, draws = prepared._replace(daily=None), draws_of(sampling)
     ranked = {block for blocks in sampling.batches for block in blocks[: sampling.quantile_blocks]}
-    whole = Kernel(_ranked_block, prepared, draws_of(sampling))
-    lean = whole if plan.layout.valuer.rows < _LARGE else Kernel(_unranked_block, prepared, draws_of(sampling))
-    whole.compile()
+    refined = {block for blocks in sampling.batches for block in sampling.daily_blocks(blocks)}
+    whole = Kernel(_ranked_block, on_grid, draws)
+    lean = whole if plan.layout.valuer.rows < _LARGE else Kernel(_unranked_block, on_grid, draws)
+    by_day = Kernel(_daily_block, prepared, draws)
+    with ThreadPoolExecutor(2) as pool:  # one is traced while the other is compiled
+        list(pool.map(Kernel.compile, [by_day, whole] if refined else [whole]))
     quantiles = Quantiles(levels_of(plan.resolved.agreements), sampling.quantile)
     ready = time.perf_counter()
 
     def work(block: int) -> Batch:
         means, position, exposure = (whole if block in ranked else lean)(block)
         pfe = quantiles(np.asarray(exposure)) if block in ranked else None
-        return Batch(means, pfe, np.array(position, np.float32))
+        if block not in refined:
+            return Batch(means, pfe, KeptPositions(np.array(position, np.float32), None))
+        few, positions, exposure = by_day(block)
+        daily_pfe = quantiles(np.asarray(exposure)).astype(np.float32)
+        return Batch(means, pfe, KeptPositions(np.array(position, np.float32), positions), few, daily_pfe)
 
-    def without_positions(number: int, batch: Batch) -> Batch:
-        need_finite(batch.means.units | batch.means.funding)
-        if keep and batch.position is not None:
-            keep(number, batch.position)
-        return batch._replace(position=None)
+    def finished(number: int, batch: Batch) -> Batch:
+        means = batch.means if batch.few is None else with_correction(prepared, batch.means, batch.few)
+        need_finite(means.units | means.funding)
+        if keep and batch.positions is not None:
+            keep(number, batch.positions)
+        return batch._replace(means=means, positions=None)
 
-    batches = runner.batches(work, sampling.batches, _combine, without_positions)
+    batches = runner.batches(work, sampling.batches, _combine, finished)
     seconds = {"compiling": ready - started, "simulating": time.perf_counter() - ready}
     return SimulatedRun(np.asarray(prepared.npv), batches, quantiles, seconds)
 
 
 def _combine(blocks: Iterable[Batch]) -> Batch:
-    quantiles, positions = [], []
+    rest = []
 
     def means(block: Batch) -> BlockMeans:
-        quantiles.extend([] if block.pfe is None else [block.pfe])
-        positions.append(block.position)
+        rest.append(block._replace(means=None))
         return block.means
 
-    return Batch(mean_of(map(means, blocks)), np.mean(quantiles, axis=0), np.concatenate(positions, axis=2))
+    def joined(parts: list[PyTree]) -> PyTree:
+        return jax.tree.map(lambda *own: np.concatenate(own, axis=2), *parts)
+
+    mean = mean_of(map(means, blocks))
+    pfe = np.mean([block.pfe for block in rest if block.pfe is not None], axis=0)
+    positions, refined = joined([block.positions.grid for block in rest]), [block for block in rest if block.few]
+    if not refined:
+        return Batch(mean, pfe, KeptPositions(positions, None))
+    few, daily_pfe = mean_of((block.few, block.daily_pfe) for block in refined)
+    return Batch(
+        mean, pfe, KeptPositions(positions, joined([block.positions.few for block in refined])), few, daily_pfe
+    )
 
 
 def need_finite(metrics: Mapping[str, Array | np.ndarray]) -> None:

@@ -1,5 +1,6 @@
 """The sensitivities of candidate hedges, which are taken to be cleared and to have no adjustments of their own."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ import pandas as pd
 from jaxtyping import Array, Float, Int
 
 from jaxva.book.hedges import CDS, Candidates
+from jaxva.book.settings import ON_THE_GRID
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import Faults
 from jaxva.engine.plan import Layout, Plan, make_plan
@@ -37,7 +39,9 @@ def candidate_deltas(candidates: Candidates, hedged: Plan) -> Float[np.ndarray, 
     swaps, others = table[table.type == CDS], table[table.type != CDS]
     maturities = np.array([cds_maturity(tenor, universe.today) for tenor in swaps.tenor], "datetime64[D]")
     contracts = cds_contracts(maturities, universe)
-    plan = make_plan(candidates.book, int(contracts.pay.max(initial=0)))
+    settings = candidates.book.settings  # only today's values are wanted, so no daily paths are laid out
+    settings = replace(settings, simulation=replace(settings.simulation, integration=ON_THE_GRID))
+    plan = make_plan(replace(candidates.book, settings=settings), int(contracts.pay.max(initial=0)))
     for rows, last in ((swaps, universe.days(maturities)), (others, plan.resolved.portfolio.last)):
         faults.rows(rows, last <= 0, "this hedge has matured. Remove it, or give a later end.")
     faults.raise_any()

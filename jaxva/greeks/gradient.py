@@ -8,7 +8,7 @@ changes. So memory does not grow with paths, and the spread between batches give
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,11 +19,11 @@ from jaxtyping import Array, Float, Int, PyTree
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, some_of, suggest
 from jaxva.core.estimates import mean_and_error
+from jaxva.engine.estimator import Draws, block_means, draws_of
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Kernel, Runner
 from jaxva.engine.sampling import split
-from jaxva.engine.simulation import Draws, block_means, draws_of
 from jaxva.greeks.quotes import full_names
 from jaxva.resolve.today import build_today
 
@@ -63,6 +63,11 @@ class Backward:
         self.members = {metric: values.shape for metric, values in (means.units | means.funding).items()}
         self.large = layout.valuer.rows >= LARGE_BOOK
         self.batches = split(sampling.blocks, _BATCHES[self.large])
+        if layout.daily:  # each of the run's batches has its own daily paths, so none may be cut
+            groups = split(len(sampling.batches), _BATCHES[self.large])
+            self.batches = tuple(
+                range(sampling.batches[own[0]].start, sampling.batches[own[-1]].stop) for own in groups
+            )
         self.blocks = np.array([len(blocks) for blocks in self.batches])
 
     def check(self, metrics: Iterable[str]) -> None:
@@ -128,7 +133,7 @@ def _to_prepared(
     return jax.lax.fori_loop(first, stop, add, jax.tree.map(jnp.zeros_like, eqx.filter(prepared, eqx.is_inexact_array)))
 
 
-def _constant(tree: Any) -> Any:
+def _constant(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, tree)
 
 

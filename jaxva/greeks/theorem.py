@@ -6,17 +6,19 @@ Nothing here is differentiated, so it checks the Gateaux derivatives. Curves are
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
+from jaxva.adjust.sums import EarlyShare
 from jaxva.core.estimates import mean_and_error
 
 HIGHEST_SPREAD = 1.0  # the search for a change of sign ends here
 
 
-def _weights(integral: Float[np.ndarray, "... date"]) -> Float[np.ndarray, "... date"]:
-    """Each date's weight, by the trapezoid rule, in an integral against this one."""
-    padded = np.concatenate([integral[..., :1], integral, integral[..., -1:]], axis=-1)
-    return (padded[..., 2:] - padded[..., :-2]) / 2
+def _weights(integral: Float[np.ndarray, "... date"], early: EarlyShare) -> Float[np.ndarray, "... date"]:
+    """Each date's weight in an integral against this one, as the engine has it."""
+    gains = np.diff(integral, append=integral[..., -1:])
+    share = 0.5 if early is None else np.asarray(early)
+    return share * gains + np.roll((1 - share) * gains, 1, axis=-1)
 
 
 def theorem_integral(
@@ -25,11 +27,12 @@ def theorem_integral(
     spread: Float[np.ndarray, "funding date"],
     hazard: Float[np.ndarray, " date"],
     loss: float,
+    early: EarlyShare = None,
 ) -> Float[np.ndarray, "batch shape"]:
     """D_h fva = ∫ EPE QB (h - s / (1 - RB) ∫h) dt, eq. 37, summed over funding sets. `loss` is 1 - RB."""
     surviving = need * np.exp(-hazard)[:, None]
-    cost = np.einsum("bdf,fd->bd", surviving, _weights(spread))
-    return surviving.sum(axis=2) @ _weights(shape).T - cost @ shape.T / loss
+    cost = np.einsum("bdf,fd->bd", surviving, _weights(spread, early))
+    return surviving.sum(axis=2) @ _weights(shape, early).T - cost @ shape.T / loss
 
 
 def corollary_holds(
@@ -48,16 +51,20 @@ def corollary_holds(
 
 
 def turning_spread(
-    need: Float[np.ndarray, "batch date"], blocks: Any, time: Float[np.ndarray, " date"], loss: float
+    need: Float[np.ndarray, "batch date"],
+    blocks: Int[np.ndarray, " batch"],
+    time: Float[np.ndarray, " date"],
+    loss: float,
+    early: EarlyShare = None,
 ) -> tuple[float, float]:
     """The lowest flat spread s at which a parallel shift stops raising fva, with λB = s / (1 - RB), and its error.
 
     It is infinite if there is none, as when the need never rises with time.
     """
 
-    def derivative(spread: Any) -> tuple[np.ndarray, np.ndarray]:
+    def derivative(spread: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         exponent = np.multiply.outer(time, spread) / loss
-        return mean_and_error(need * _weights(time) @ (np.exp(-exponent) * (1 - exponent)), blocks)
+        return mean_and_error(need * _weights(time, early) @ (np.exp(-exponent) * (1 - exponent)), blocks)
 
     spreads = np.linspace(0, HIGHEST_SPREAD, 1001)
     values = derivative(spreads)[0]

@@ -1,22 +1,25 @@
 """The pure part of a what-if: one block of paths, with every candidate's effect on its funding sets."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank
 from jaxva.adjust.funding import pooled_funding
 from jaxva.core.compiler import in_precision
 from jaxva.engine.block import bank_of, run_block
+from jaxva.engine.estimator import Refinement, few_paths, timelines
 from jaxva.engine.prepare import Prepared
+from jaxva.engine.storage import storable
 from jaxva.incremental.unchanged import UnchangedLayout, with_standing
-from jaxva.simulate.paths import Paths, simulate
-from jaxva.simulate.sobol import stream
+from jaxva.simulate.paths import Dynamics, Paths, simulate
+from jaxva.simulate.sobol import Bridge, Stream, stream
 
 Metrics = dict[str, Float[Array, " row"]]
 
@@ -34,17 +37,20 @@ class Pools(NamedTuple):
     change: Float[Array, "pool member"]
 
 
+Seed = tuple[Array | np.ndarray, Array | np.ndarray, np.uint32]  # Sobol points, the seed and the block
+
+
 class SavedBlock(NamedTuple):
     """What one block's number stands for. `saved` ends in a row of zeros, for the funding sets that are new."""
 
-    seed: tuple[Array, Any, Any]
+    seed: Seed
     paths: Paths
     saved: Float[Array | np.ndarray, "date funding path"]
     standing: Float[Array, "time group path"] | None
 
 
 def block_paths(
-    dynamics: Any, bridge: Any, spare_drivers: int, seed: tuple[Array, Any, Any], precision: str, credit: bool
+    dynamics: Dynamics, bridge: Bridge, spare_drivers: int, seed: Seed, precision: str, credit: bool
 ) -> Paths:
     """To be held, so without the drivers themselves unless random `credit` reads them."""
     dynamics, bridge = in_precision((dynamics, bridge), precision)
@@ -52,13 +58,36 @@ def block_paths(
     return paths if credit else replace(paths, brownian=paths.brownian[:, :0])
 
 
+@storable
+class Priced(NamedTuple):
+    """The copies' own metrics by unit, the change in each pool's, and the copies' profiles."""
+
+    units: Metrics
+    pooled: Metrics
+    profiles: dict[str, Float[Array, "date set"]]
+
+
 def price_block(
     prepared: Prepared, pools: Pools, standing: UnchangedLayout | None, block: SavedBlock, differentiable: bool = False
-) -> tuple[Metrics, Metrics, dict[str, Float[Array, "date set"]]]:
-    """The copies' own metrics by unit, the change in each pool's, and the copies' profiles."""
-    numbers, paths = stream(*block.seed), in_precision(block.paths, prepared.dynamics.length.dtype)
+) -> Priced:
+    """On all of a block's paths, on the grid."""
+    paths = in_precision(block.paths, prepared.dynamics.length.dtype)
     if standing is not None and block.standing is not None:
         prepared = with_standing(prepared, standing, block.standing)
+    return _priced(prepared, pools, stream(*block.seed), paths, block.saved, differentiable)
+
+
+def price_few(
+    prepared: Prepared, pools: Pools, numbers: Stream, saved: Refinement, differentiable: bool = False
+) -> Refinement:
+    """On a block's first few paths, on both timelines. `saved` are the run's positions there."""
+    both = zip(timelines(prepared), few_paths(prepared, numbers), saved, strict=True)
+    return Refinement(*(_priced(own, pools, numbers, paths, position, differentiable) for own, paths, position in both))
+
+
+def _priced(
+    prepared: Prepared, pools: Pools, numbers: Stream, paths: Paths, saved: Array | np.ndarray, differentiable: bool
+) -> Priced:
     means, pathwise = run_block(prepared, numbers, paths, differentiable)
     position, discount = pathwise["position"], pathwise["discount"]
     bank = bank_of(prepared, paths, numbers)
@@ -68,16 +97,18 @@ def price_block(
             (sign.astype(position.dtype)[None, :, None] * position[:, pool.members]).sum(axis=1)
             for sign in (pool.start, pool.change)
         )
-        start += block.saved[:, pool.saved]
+        start += saved[:, pool.saved]
         # (start + change)⁺ - start⁺, in a form that loses no digits when the book dwarfs the change.
         need = jnp.where(start > 0, jnp.maximum(change, -start), jnp.maximum(start + change, 0))
         weights: Bank = jax.tree.map(lambda own: own[:, jnp.minimum(pool.members[0], own.shape[1] - 1)], bank)
         by_date = pooled_funding(discount[:, 0] * need, discount[:, 0] * (need - change), weights)
         return {name: shares.astype(jnp.float64).sum() for name, shares in by_date.items()}
 
-    return means.units, jax.vmap(pooled)(pools), means.profiles
+    return Priced(means.units, jax.vmap(pooled)(pools), means.profiles)
 
 
-def slope_block(tangent: Prepared, prepared: Prepared, *rest: Any) -> Any:
-    """`price_block`, and its derivative as `prepared` moves along `tangent`."""
-    return eqx.filter_jvp(lambda prepared: price_block(prepared, *rest, differentiable=True), (prepared,), (tangent,))
+def with_slope(
+    price: Callable[..., PyTree], tangent: Prepared, prepared: Prepared, *rest: PyTree
+) -> tuple[PyTree, PyTree]:
+    """What `price` returns, and its derivative as `prepared` moves along `tangent`."""
+    return eqx.filter_jvp(lambda prepared: price(prepared, *rest, differentiable=True), (prepared,), (tangent,))

@@ -17,10 +17,11 @@ from jaxva.core.provenance import code_digest
 from jaxva.engine.plan import Plan, make_plan
 from jaxva.engine.runner import Runner
 from jaxva.engine.sampling import Sampling
-from jaxva.engine.simulation import SimulatedRun, simulate_plan
+from jaxva.engine.simulation import KeptPositions, SimulatedRun, simulate_plan
 from jaxva.resolve.notes import warnings_on
 from jaxva.simulate.drivers import NAMES_WITH_OWN_DRIVER
 
+PARTS = ("positions", "daily", "few")  # on all paths; and on a few, day by day and on the grid
 _IN_MEMORY = 2**24  # bytes of positions, beyond which they go to a temporary file
 
 
@@ -29,25 +30,30 @@ class FundingPositions:
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._starts: dict[int, int] = {}
+        self._starts: dict[tuple[int, str], int] = {}
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
-    def keep(self, batch: int, position: Float[np.ndarray, "date funding path"]) -> None:
+    def keep(self, batch: int, positions: KeptPositions) -> None:
         try:
-            self._starts[batch] = self._file.seek(0, 2)
-            self._file.write(np.array(position.shape, np.int64).tobytes() + position.astype(np.float32).tobytes())
+            for part, position in zip(PARTS, (positions.grid, *(positions.few or ())), strict=False):
+                self._starts[batch, part] = self._file.seek(0, 2)
+                self._file.write(np.array(position.shape, np.int64).tobytes() + position.astype(np.float32).tobytes())
         except OSError as error:
             raise BookError(
                 f"The run's positions cannot be kept in {tempfile.gettempdir()}: {error.strerror}. "
                 "Make room there, or set TMPDIR to another folder."
             ) from None
 
-    def __getitem__(self, batch: int) -> Float[np.ndarray, "date funding path"]:
+    def read(self, batch: int, part: str) -> Float[np.ndarray, "date funding path"]:
+        """`part` is one of `PARTS`."""
         with self._lock:
-            self._file.seek(self._starts[batch])
+            self._file.seek(self._starts[batch, part])
             shape = np.frombuffer(self._file.read(24), np.int64)
             return np.frombuffer(self._file.read(4 * int(shape.prod())), np.float32).reshape(shape)
+
+    def __getitem__(self, batch: int) -> Float[np.ndarray, "date funding path"]:
+        return self.read(batch, PARTS[0])
 
 
 class PathFrame(NamedTuple):
@@ -65,6 +71,7 @@ class PathFrame(NamedTuple):
     names: dict[str, str]
     nodes: int
     precision: str
+    most_dates: int = 0  # of the daily timeline
 
 
 def frame_of(plan: Plan) -> PathFrame:
@@ -82,6 +89,7 @@ def frame_of(plan: Plan) -> PathFrame:
         names={name: resolved.names[name] for name in (*drivers, *sharing[: NAMES_WITH_OWN_DRIVER + 1], *proxied)},
         nodes=layout.random.nodes,
         precision=layout.precision,
+        most_dates=resolved.most_dates if layout.daily else 0,
     )
 
 
@@ -129,6 +137,7 @@ class SavedRun:
                 own.days[-1] != self.frame.days[-1]
             ),
             "its paths skip days that the change needs, such as those of new margin calls": own.days != self.frame.days,
+            "it does not value every day, as mpor_flows needs": own.most_dates != self.frame.most_dates,
             "it has no random credit for the new counterparty": (
                 (own.drivers, own.pooled) != (self.frame.drivers, self.frame.pooled)
             ),
@@ -144,11 +153,14 @@ class SavedRun:
 
 def _plan_on(frame: PathFrame, sampling: Sampling, book: Book, names: dict[str, str]) -> Plan:
     settings, names = book.settings, frame.names | names
-    settings = replace(settings, simulation=replace(settings.simulation, precision=frame.precision))
+    settings = replace(
+        settings,
+        simulation=replace(settings.simulation, precision=frame.precision, integration_dates=frame.most_dates or None),
+    )
     ordered = {name: names[name] for name in sorted(names, key=lambda name: (name != settings.bank, name))}
     plan = make_plan(replace(book, settings=settings), frame.horizon, frame.days, ordered)
     random = plan.layout.random._replace(nodes=max(frame.nodes, plan.layout.random.nodes))
-    return replace(plan, layout=plan.layout._replace(random=random), sampling=sampling)
+    return replace(plan, layout=plan.layout.on_both(lambda layout: layout._replace(random=random)), sampling=sampling)
 
 
 def simulate_and_save(plan: Plan, runner: Runner) -> tuple[SimulatedRun, SavedRun]:

@@ -20,14 +20,17 @@ import pandas as pd
 import tomli_w
 
 from jaxva.book.doubts import doubts_on
-from jaxva.book.load import Book, book_digest, fingerprints, load
+from jaxva.book.load import Book, book_digest, fingerprints, load, with_simulation
 from jaxva.book.payoffs import PAYOFF
 from jaxva.book.plug_ins import own_columns
+from jaxva.book.settings import ON_THE_GRID
 from jaxva.core.errors import BookError
+from jaxva.engine.estimator import Refinement
 from jaxva.engine.sampling import Sampling
-from jaxva.incremental.saved import FundingPositions, PathFrame, SavedRun
+from jaxva.engine.simulation import KeptPositions
+from jaxva.incremental.saved import PARTS, FundingPositions, PathFrame, SavedRun
 
-FILE, FORMAT = "saved_run.zip", 1
+FILE, FORMAT = "saved_run.zip", 2
 _LEFT_OUT = 'The metric "{}" is left out, as its function cannot be saved. Give what_if the result of jaxva.run.'
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -67,6 +70,8 @@ def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
         "payoffs": dict(zip(book.trades.trade_id[own], book.trades.netting_set[own], strict=True)),
         "seed": sampling.seed,
         "block_paths": sampling.size,
+        "daily_paths": sampling.daily_size,
+        "daily_every": sampling.daily_every,
         "batch_edges": [0, *(int(blocks.stop) for blocks in sampling.batches)],
         **saved.frame._asdict(),
     }
@@ -75,8 +80,9 @@ def _write(saved: SavedRun, archive: zipfile.ZipFile) -> None:
     for name, table in (tables | {"trades": book.trades[~own].drop(columns=list(own_columns(book.products)))}).items():
         archive.writestr(f"book/{name}.parquet", table.drop(columns=["source", "line"]).to_parquet(index=False))
     for batch in range(len(sampling.batches)):
-        with archive.open(f"positions/{batch}.npy", "w", force_zip64=True) as member:
-            np.save(member, saved.positions[batch], allow_pickle=False)
+        for part in PARTS if sampling.daily_size else PARTS[:1]:
+            with archive.open(f"{part}/{batch}.npy", "w", force_zip64=True) as member:
+                np.save(member, saved.positions.read(batch, part), allow_pickle=False)
 
 
 def _portable(value: Any, folder: Path, archive: zipfile.ZipFile) -> Any:
@@ -107,10 +113,10 @@ def read_saved(folder: Path) -> SavedRun:
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read("manifest.json"))
-            if manifest["format"] != FORMAT:
+            if manifest["format"] not in range(1, FORMAT + 1):
                 raise BookError(
                     f"{path} is in format {manifest['format']}, from jaxva {manifest.get('jaxva')}, and this release "
-                    f"reads format {FORMAT}. Upgrade jaxva. Or: {remedy}"
+                    f"reads formats up to {FORMAT}. Upgrade jaxva. Or: {remedy}"
                 )
             return _read(archive, manifest, positions, scratch)
     except BookError:
@@ -122,19 +128,26 @@ def read_saved(folder: Path) -> SavedRun:
 def _read(
     archive: zipfile.ZipFile, manifest: Mapping[str, Any], positions: FundingPositions, scratch: Path
 ) -> SavedRun:
-    batches = tuple(range(*ends) for ends in pairwise(manifest["batch_edges"]))
-    for batch, blocks in enumerate(batches):
-        position = np.load(io.BytesIO(archive.read(f"positions/{batch}.npy")), allow_pickle=False)
-        if position.shape[1:] != (len(manifest["funding_sets"]), len(blocks) * manifest["block_paths"]):
-            raise ValueError(f"batch {batch} has the shape {position.shape}")
-        positions.keep(batch, position)
     book = _book(archive, manifest["tables"], scratch)
+    if manifest["format"] == 1:  # which knew only sums on the grid
+        book = with_simulation(book, integration=ON_THE_GRID)
+    batches = tuple(range(*ends) for ends in pairwise(manifest["batch_edges"]))
+    daily = manifest.get("daily_paths", 0), manifest.get("daily_every", 1)
+    sampling = Sampling(
+        manifest["seed"], manifest["block_paths"], batches, book.settings.simulation.pfe_quantile, 1, 0, *daily
+    )
+    for batch, blocks in enumerate(batches):
+        few = sampling.daily_size * len(sampling.daily_blocks(blocks))
+        arrays = []
+        for part, paths in zip(PARTS, [len(blocks) * sampling.size, *[few] * 2 * bool(few)], strict=False):
+            arrays.append(np.load(io.BytesIO(archive.read(f"{part}/{batch}.npy")), allow_pickle=False))
+            if arrays[-1].shape[1:] != (len(manifest["funding_sets"]), paths):
+                raise ValueError(f"{part} of batch {batch} has the shape {arrays[-1].shape}")
+        positions.keep(batch, KeptPositions(arrays[0], Refinement(*arrays[1:]) if few else None))
     return SavedRun(
         book=book,
-        frame=PathFrame(*(manifest[name] for name in PathFrame._fields)),
-        sampling=Sampling(
-            manifest["seed"], manifest["block_paths"], batches, book.settings.simulation.pfe_quantile, 1, 0
-        ),
+        frame=PathFrame(**{name: manifest[name] for name in PathFrame._fields if name in manifest}),
+        sampling=sampling,
         funding_sets=manifest["funding_sets"],
         metrics=manifest["metrics"],
         positions=positions,

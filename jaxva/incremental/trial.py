@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
@@ -13,23 +13,28 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, PyTree
+from jaxtyping import Array, Float, PyTree
 
+from jaxva.adjust.protocol import Named
 from jaxva.adjust.views.financing import FinancingLayout, expected_views, lay_out_financing
 from jaxva.book.load import Book
 from jaxva.core.arrays import ragged
 from jaxva.core.compiler import compiled
-from jaxva.engine.plan import Plan
+from jaxva.engine.estimator import Refinement, corrected, draws_of
+from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Runner
 from jaxva.engine.simulation import need_finite
-from jaxva.incremental.block import Pools, SavedBlock, block_paths, price_block, slope_block
+from jaxva.incremental.block import Pools, Priced, SavedBlock, block_paths, price_block, price_few, with_slope
 from jaxva.incremental.cases import Case, Copy, WhatIfRows, book_of, copies_of
-from jaxva.incremental.saved import SavedRun
+from jaxva.incremental.saved import PARTS, SavedRun
 from jaxva.incremental.unchanged import lay_out_standing, marked, standing_block, standing_of
 from jaxva.market.credit_layout import credit_curves
+from jaxva.resolve.agreements import gap_risk_only
 from jaxva.resolve.jumps import jumping_names
-from jaxva.simulate.sobol import sobol_points
+from jaxva.resolve.resolved import Resolved
+from jaxva.resolve.today import CalibratedMarket
+from jaxva.simulate.paths import Paths
 
 KEYS = ["candidate", "case", "funding_set", "counterparty", "netting_set", "batch"]
 _CASH = "cash_account_cost"
@@ -56,14 +61,16 @@ class Trial:
         if not self.standing or self.standing.days != len(self.plan.layout.steps):  # as when the horizon moves
             self.standing, self.plan = None, plan(stock, list(number))
             # A small trade now shares its weights with a whole netting set's, and single precision would lose it.
-            self.plan = replace(self.plan, layout=self.plan.layout._replace(precision="float64"))
+            self.plan = replace(
+                self.plan, layout=self.plan.layout.on_both(lambda own: own._replace(precision="float64"))
+            )
         self.stock_row = self.plan.resolved.book.trades.stock.to_numpy()
         self.sizes = (self.stock_row < len(stock.trades)).astype(float)
         self.layout = self.standing and lay_out_standing(self.standing, self.plan, stock)
         self.units, self.rows, self.pools = self._lay_out(cases, number)
 
     def _lay_out(self, cases: Sequence[Case], number: dict[Copy, int]) -> tuple[pd.DataFrame, pd.DataFrame, Pools]:
-        def signs(case: Case) -> Iterator[tuple[Any, ...]]:
+        def signs(case: Case) -> Iterator[tuple[str, str, int, int, int]]:
             booked, before, after = (Counter(number[copy] for copy in own) for own in case[2:])
             for copy in booked | before | after:
                 yield case.candidate, case.name, copy, before[copy] - booked[copy], after[copy] - before[copy]
@@ -86,14 +93,16 @@ class Trial:
 
     def samples(self, runner: Runner) -> pd.DataFrame:
         prepared = compiled(prepare)(self.plan.resolved.today, self.sizes, self.plan.layout)
-        price = compiled(price_block, repeated=True)
-        units, pooled, profiles = self._simulate(prepared, partial(price, prepared, self.pools, self.layout), runner)
+
+        def call(price: Callable[..., PyTree], on_grid: bool, *given: PyTree) -> PyTree:
+            return compiled(price, repeated=True)(prepared._replace(daily=None) if on_grid else prepared, *given)
+
+        whole, few = self._simulate(prepared, call, runner)
+        units, pooled = _estimates(prepared, whole, few)
         need_finite(units)
         if _CASH not in units:
-            resolved = self.plan.resolved
             units[_CASH] = np.zeros_like(units["ucva"])
-            cost = compiled(_cash_account_cost)(profiles, resolved.today, lay_out_financing(resolved))
-            units[_CASH][:, resolved.agreements.structure.home.group] = cost
+            units[_CASH][:, self.plan.layout.structure.home.group] = self._cash_account_cost(whole, few)
         return self._table(units, pooled)
 
     def slopes(
@@ -101,52 +110,85 @@ class Trial:
     ) -> tuple[pd.DataFrame, ...]:
         """The samples with the trades at these `sizes`, and their derivatives as the sizes move `along`."""
         prepared, tangent = compiled(_prepare_along)(self.plan.resolved.today, sizes, along, self.plan.layout)
-        slope = compiled(slope_block, repeated=True)
-        found = self._simulate(
-            prepared, partial(slope, tangent, prepared, self.pools, self.layout), replace(runner, progress=None)
-        )
-        return tuple(self._table(units, pooled) for units, pooled, _ in found)
 
-    def _simulate(self, prepared: Prepared, price: Callable[[SavedBlock], Any], runner: Runner) -> Any:
-        """What `price` returns, as means by batch."""
-        saved, sampling, dates = self.saved, self.saved.sampling, len(self.plan.layout.valuer.step)
-        points, steps = jnp.asarray(sobol_points(sampling.size)), len(self.plan.layout.steps)
+        def call(price: Callable[..., PyTree], on_grid: bool, *given: PyTree) -> PyTree:
+            both = (own._replace(daily=None) if on_grid else own for own in (tangent, prepared))
+            return compiled(with_slope, repeated=True)(price, *both, *given)
+
+        whole, few = self._simulate(prepared, call, replace(runner, progress=None))
+        return tuple(self._table(*_estimates(prepared, whole[k], few and few[k])) for k in (0, 1))
+
+    def _cash_account_cost(self, whole: Priced, few: Refinement | None) -> Float[np.ndarray, "batch set"]:
+        """As a run has it when the book has no `[views]`: from each batch's profiles."""
+        resolved = self.plan.resolved
+
+        def on(timeline: Resolved, priced: Priced) -> np.ndarray:
+            return np.asarray(compiled(_cost_of_profiles)(priced.profiles, timeline.today, lay_out_financing(timeline)))
+
+        if few is None or resolved.daily is None:
+            return on(resolved, whole)
+        by_grid = ~gap_risk_only(resolved.agreements)
+        return on(resolved.daily, few.daily) + by_grid * (on(resolved, whole) - on(resolved, few.grid))
+
+    def _simulate(self, prepared: Prepared, call: Callable[..., PyTree], runner: Runner) -> tuple[PyTree, PyTree]:
+        """The means by batch of what `call` makes of `price_block`, and of `price_few` if the run has daily paths."""
+        saved, sampling, layout = self.saved, self.saved.sampling, self.plan.layout
+        draws, steps = draws_of(sampling), len(layout.steps)
         if saved.cache.get("steps") != steps:
             saved.cache.update(steps=steps, paths={})
         held, room = saved.cache["paths"], _PATHS_SHARE * saved.book.settings.simulation.memory_gb * 1e9
         credit = bool(saved.frame.drivers) or bool(saved.frame.pooled)
+        read = lru_cache(maxsize=4)(saved.positions.read)
 
-        owner = {
-            block: (batch, place) for batch, blocks in enumerate(sampling.batches) for place, block in enumerate(blocks)
-        }
-        positions, first = lru_cache(maxsize=2)(saved.positions.__getitem__), threading.Lock()
-        warm = threading.Event()
+        def position(part: str, batch: int, place: int, size: int, on: Layout) -> np.ndarray:
+            own = read(batch, part)[..., place * size : (place + 1) * size]
+            return np.pad(own, ((0, len(on.valuer.step) - len(own)), (0, 1), (0, 0)))
 
-        def work(number: int) -> PyTree:
-            with nullcontext() if warm.is_set() else first:  # so that one block alone compiles
-                batch, place = owner[number]
-                position = positions(batch)[..., place * sampling.size : (place + 1) * sampling.size]
-                position = np.pad(position, ((0, dates - len(position)), (0, 1), (0, 0)))
-                seed = (points, np.uint32(sampling.seed), np.uint32(number))
-                paths = held.get(number) or compiled(block_paths)(
-                    prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision, credit
-                )
-                if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
-                    held[number] = paths
-                found = price(SavedBlock(seed, paths, position, self._standing(number, paths)))
-                warm.set()
-                return found
+        def on_grid(number: int, batch: int, place: int) -> PyTree:
+            seed = (draws.points, draws.seed, np.uint32(number))
+            paths = held.get(number) or compiled(block_paths)(
+                prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision, credit
+            )
+            if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
+                held[number] = paths
+            block = SavedBlock(
+                seed, paths, position(PARTS[0], batch, place, sampling.size, layout), self._standing(number, paths)
+            )
+            return call(price_block, True, self.pools, self.layout, block)
 
-        return runner.means(work, sampling.batches)
+        def on_both(number: int, batch: int, place: int) -> PyTree:
+            assert layout.daily is not None
+            timelines = zip(PARTS[1:], (layout.daily.layout, layout), strict=True)
+            positions = Refinement(*(position(part, batch, place, sampling.daily_size, on) for part, on in timelines))
+            return call(price_few, False, self.pools, draws.few_of(number), positions)
 
-    def _standing(self, number: int, paths: Any) -> Any:
+        def over(work: Callable[[int, int, int], PyTree], batches: Sequence[range], runner: Runner) -> PyTree:
+            owner = {
+                block: (batch, place) for batch, blocks in enumerate(batches) for place, block in enumerate(blocks)
+            }
+            first, warm = threading.Lock(), threading.Event()
+
+            def numbered(number: int) -> PyTree:
+                with nullcontext() if warm.is_set() else first:  # so that one block alone compiles
+                    found = work(number, *owner[number])
+                    warm.set()
+                    return found
+
+            return runner.means(numbered, batches)
+
+        if layout.daily is None:
+            return over(on_grid, sampling.batches, runner), None
+        refined = list(map(sampling.daily_blocks, sampling.batches))
+        return over(on_grid, sampling.batches, runner.part(0, 2)), over(on_both, refined, runner.part(1, 2))
+
+    def _standing(self, number: int, paths: Paths) -> Array | None:
         if self.standing is None:
             return None
         if number not in self.standing.values:
             self.standing.values[number] = compiled(standing_block, repeated=True)(self.standing.prepared, paths)
         return self.standing.values[number]
 
-    def _table(self, by_unit: dict[str, Any], by_pool: dict[str, Any]) -> pd.DataFrame:
+    def _table(self, by_unit: dict[str, np.ndarray], by_pool: dict[str, np.ndarray]) -> pd.DataFrame:
         batches, units = len(self.saved.sampling.batches), self.units
         own = {
             name: values[:, units.unit] * units.change.to_numpy()
@@ -163,12 +205,22 @@ class Trial:
         return pd.concat([table(units, own), table(self.rows, by_pool)], ignore_index=True)
 
 
-def _prepare_along(today: Any, sizes: Any, along: Any, layout: Any) -> tuple[Prepared, Prepared]:
+def _estimates(
+    prepared: Prepared, whole: Priced, few: Refinement | None
+) -> tuple[dict[str, PyTree], dict[str, PyTree]]:
+    """The metrics by unit and by pool, with the daily paths' correction. A slope of nothing is left out."""
+    units = {name: values for name, values in whole.units.items() if values is not None}
+    if few is None:
+        return units, whole.pooled
+    both = Refinement(few.daily.units, few.grid.units), Refinement(few.daily.pooled, few.grid.pooled)
+    return corrected(prepared, units, both[0]), corrected(prepared, whole.pooled, both[1])
+
+
+def _prepare_along(today: CalibratedMarket, sizes: Array, along: Array, layout: Layout) -> tuple[Prepared, Prepared]:
     return eqx.filter_jvp(lambda sizes: prepare(today, sizes, layout), (sizes,), (along,))
 
 
-def _cash_account_cost(profiles: Any, today: Any, layout: FinancingLayout) -> Float[Any, "batch set"]:
-    """As a run has it when the book has no `[views]`: from each batch's profiles."""
+def _cost_of_profiles(profiles: Named, today: CalibratedMarket, layout: FinancingLayout) -> Float[Array, "batch set"]:
     return jax.vmap(lambda own: expected_views(own, today, layout)[_CASH])(profiles)
 
 
@@ -186,7 +238,8 @@ def in_groups(saved: SavedRun, cases: Sequence[Any]) -> list[Any]:
     """As many cases at once as fit in memory."""
     simulation = saved.book.settings.simulation
     dates = len(simulation.grid.through(saved.book.settings.today + saved.frame.horizon))
-    count = max(int(simulation.memory_gb * 1e9 / (_BYTES_A_CELL * dates * saved.sampling.size)), 3)
+    cells = dates * saved.sampling.size + min(saved.frame.most_dates, saved.frame.horizon) * saved.sampling.daily_size
+    count = max(int(simulation.memory_gb * 1e9 / (_BYTES_A_CELL * cells)), 3)
     return [cases[start : start + count] for start in range(0, len(cases), count)]
 
 

@@ -80,10 +80,18 @@ def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group
 
 
 def standing_of(saved: SavedRun, stock: WhatIfRows) -> UnchangedTrades | None:
-    """None where the values would take too much memory, or an adjustment needs to see the trades themselves."""
+    """None where the values would take too much memory, as daily ones would, or
+    an adjustment needs to see the trades themselves."""
     settings, sets, trades = saved.book.settings, stock.netting_sets, stock.trades[stock.settled]
     jumps = any(model.fx_jump for model in settings.models.values())
-    if trades.empty or jumps or (sets.initial_margin != "").any() or settings.capital or settings.views:
+    if (
+        trades.empty
+        or jumps
+        or saved.sampling.daily_size
+        or (sets.initial_margin != "").any()
+        or settings.capital
+        or settings.views
+    ):
         return None
     groups = list(trades.groupby(["netting_set", "csa"]).groups.values())
     cells = len(groups) * int(np.searchsorted(saved.frame.days, saved.frame.horizon)) * saved.sampling.paths

@@ -1,5 +1,6 @@
 """Survival curves from hazard rates and CDS spreads, and the bank's funding curves."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -14,11 +15,12 @@ from jaxva.market.curve_layout import Pillars
 
 
 class Credit(eqx.Module):
-    """Integrals from today to each grid date. Name 0 is the bank; so is owner 0, and the funding sets follow.
+    """Integrals from today to each of `days`. Name 0 is the bank; so is owner 0, and the funding sets follow.
 
     `intensity` is flat between a curve's pillars. `misfit` is by how much each CDS quote's value is missed.
     """
 
+    days: Int[Array, " date"]
     hazard: Float[Array, "name date"]
     recovery: Float[Array, " name"]
     funding: Float[Array, "owner date"]
@@ -37,7 +39,9 @@ def time_spent(pillars: Pillars, day: Int[Array | np.ndarray, "*at"]) -> Float[A
     return years(spent).reshape(*day.shape, len(real))
 
 
-def integrate_flat(pillars: Pillars, rates: Float[Array, "curve pillar"], day: Any) -> Float[Array, "curve date"]:
+def integrate_flat(
+    pillars: Pillars, rates: Float[Array, "curve pillar"], day: Int[Array | np.ndarray, "..."]
+) -> Float[Array, "curve date"]:
     return jax.vmap(lambda own, rate: time_spent(own, day) @ rate)(pillars, rates)
 
 
@@ -58,8 +62,12 @@ def cds_legs(
 
 
 def build_credit(
-    values: Float[Array, " input"], layout: CreditLayout, discount: Float[Array, " day"], grid: Any
-) -> Credit:
+    values: Float[Array, " input"],
+    layout: CreditLayout,
+    discount: Float[Array, " day"],
+    grids: Sequence[Int[Array, " date"]],
+) -> list[Credit]:
+    """Bootstrap each curve's intensities, and integrate them and the bank's spreads to the dates of each grid."""
     intensity = pick(values, layout.pillars.place)
 
     def bootstrap(pillars: Pillars, which: Array | np.ndarray, spread: Array, recovery: Array) -> tuple[Array, Array]:
@@ -76,11 +84,17 @@ def build_credit(
         recovery = pick(values, layout.curve_recovery[layout.quoted])
         solved, misfit = jax.vmap(bootstrap)(quoted, layout.contract, intensity[layout.quoted], recovery)
         intensity = intensity.at[layout.quoted].set(solved)
-    hazard, recovery = integrate_flat(layout.pillars, intensity, grid)[layout.curve], pick(values, layout.recovery)
+    recovery = pick(values, layout.recovery)
 
-    def spread(pillars: Pillars, default: Any) -> Float[Array, "owner date"]:
-        return jnp.where(pillars.place[:, :1] >= 0, integrate_flat(pillars, pick(values, pillars.place), grid), default)
+    def on(grid: Int[Array, " date"]) -> Credit:
+        def spread(pillars: Pillars, default: Array | float) -> Float[Array, "owner date"]:
+            return jnp.where(
+                pillars.place[:, :1] >= 0, integrate_flat(pillars, pick(values, pillars.place), grid), default
+            )
 
-    funding = spread(layout.funding, (1 - recovery[0]) * hazard[:1])
-    liquidity = None if layout.liquidity is None else spread(layout.liquidity, 0.0)
-    return Credit(hazard, recovery, funding, spread(layout.lending, funding), liquidity, intensity, misfit)
+        hazard = integrate_flat(layout.pillars, intensity, grid)[layout.curve]
+        funding = spread(layout.funding, (1 - recovery[0]) * hazard[:1])
+        liquidity = None if layout.liquidity is None else spread(layout.liquidity, 0.0)
+        return Credit(grid, hazard, recovery, funding, spread(layout.lending, funding), liquidity, intensity, misfit)
+
+    return [on(grid) for grid in grids]

@@ -21,10 +21,9 @@ def least_squares(
         design: The basis functions' values, one function in each row.
         target: What is to be explained, on each path.
         weight: Each path's weight, or one for all.
-        penalty: A matrix that is added to the Gram matrix. A scalar is added to every entry, so give a ridge as a
-            multiple of the identity.
+        penalty: A matrix that is added to the Gram matrix, or a scalar for a ridge of that size.
     """
     weighted = design * jnp.reshape(weight, (1, -1))
-    gram = weighted @ design.T + penalty
+    gram = weighted @ design.T + (penalty if jnp.ndim(penalty) else penalty * jnp.eye(len(design)))
     ridge = _RIDGE * (jnp.trace(gram) / len(gram) + 1) * jnp.eye(len(gram))
     return jax.scipy.linalg.solve(gram + ridge, weighted @ target, assume_a="pos")

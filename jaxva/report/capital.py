@@ -23,11 +23,12 @@ from jaxva.book.capital import INDEX, Capital
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import some_of
 from jaxva.core.estimates import jackknife_error, leave_one_out, mean_and_error
-from jaxva.engine.plan import Plan
+from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.runner import Runner
 from jaxva.engine.simulation import SimulatedRun
 from jaxva.greeks.market_shifts import metric_to_shifts, value_to_shifts
 from jaxva.report.findings import Findings
+from jaxva.report.peaks import effective_epe
 from jaxva.report.tables import by_date, stacked, swept
 from jaxva.resolve.levels import levels_of
 from jaxva.resolve.today import CalibratedMarket
@@ -47,7 +48,7 @@ def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings, runner
 
     by_set = {f"sa_ccr_{name}": parts[name] for name in _parts_shown(parts)} | {
         "cem_ead": cem_exposure(resolved, notional, outcome.npv, collateral),
-        "imm_ead": imm_exposure(resolved, leave_one_out(profiles["ee"], weights)),
+        "imm_ead": _imm_exposure(plan, outcome, profiles["ee"]),
         "default_risk": capital.ratio * sets.default_weight * parts["ead"],
         "ba_cva": rules["ba_cva"]["discount_scalar"] * scva,
     }
@@ -79,6 +80,13 @@ def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings, runner
     share = (full if len(hedges) else reduced) / alone if alone else 1.0
     found = Findings({"capital": pd.concat(frames, ignore_index=True), **tables}, *_remarks(plan, share))
     return found | Findings(notes=tuple(note for note in histories if note not in so_far.notes))
+
+
+def _imm_exposure(plan: Plan, outcome: SimulatedRun, ee: Array) -> Float[np.ndarray, "sample set"]:
+    weights, rules = plan.sampling.weights, plan.resolved.book.settings.capital.rules["imm"]
+    if plan.layout.daily is None:
+        return imm_exposure(plan.resolved, leave_one_out(ee, weights))
+    return rules["alpha"] * leave_one_out(effective_epe(plan, outcome, rules["horizon"]), weights)
 
 
 def _market_profile(plan: Plan, samples: Float[np.ndarray, "sample date funding"]) -> pd.DataFrame:
@@ -128,8 +136,12 @@ def _basic_approach(scva: pd.Series, hedges: pd.DataFrame, capital: Capital) -> 
 def _standardised_approach(
     plan: Plan, parties: pd.DataFrame, hedges: pd.DataFrame, runner: Runner
 ) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
-    others = tuple(own for own in plan.layout.adjustments if not isinstance(own, CapitalLayout))
-    plain = replace(plan, layout=plan.layout._replace(adjustments=others))
+    def without_capital(layout: Layout) -> Layout:
+        return layout._replace(
+            adjustments=tuple(own for own in layout.adjustments if not isinstance(own, CapitalLayout))
+        )
+
+    plain = replace(plan, layout=plan.layout.on_both(without_capital))
     of_cva = partial(metric_to_shifts, plain, {"ucva": 1.0}, runner=replace(runner, progress=None))
     factors, cva, blocks = regulatory_sensitivities(
         plan.resolved, parties, hedges, of_cva, partial(value_to_shifts, plain)

@@ -1,7 +1,6 @@
 """What a run says about its initial margin: how the histories were read, and the regression's error."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -66,7 +65,7 @@ def _sample(plan: Plan) -> tuple[pd.DataFrame, bool]:
     )
     bonds = len(full.revaluation.claims.asset) + int((resolved.portfolio.flows.gate >= 0).sum())
     paths = 2 ** int(np.log2(np.clip(_WORK / (bonds * len(days) * full.shocks.prices.shape[1]), *_PATHS)))
-    layout = plan.layout._replace(adjustments=(), csa_groups=(), valuer=None)
+    layout = plan.layout._replace(adjustments=(), csa_groups=(), daily=None, valuer=None)
     numbers = sobol_points(paths), np.uint32(plan.sampling.seed)
     found = compiled(_measure)(resolved.today, plan.sizes, layout, (fast, full), *numbers)
 
@@ -92,10 +91,11 @@ def _measure(
 ) -> list[Float[Array, "date row path"]]:
     """The regression is read in the run's own precision."""
     context = pricing_context(today, sizes, layout)
+    assert layout.bridge is not None
     paths = simulate(context.dynamics, layout.bridge, stream(points, seed, np.uint32(0)), int(layout.random.pooled))
     exercised = exercise_on(paths, context.holdings.decisions, len(layout.holdings.gates.day))
 
-    def measure(risk: RiskLayout, precision: Any) -> Array:
+    def measure(risk: RiskLayout, precision: str) -> Array:
         part, block = in_precision((risk.build(context), PathBlock(context.dynamics, paths, exercised)), precision)
         dated, function = part.bind(block)
         return jax.lax.map(function, dated).astype(float)

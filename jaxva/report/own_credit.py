@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxva.adjust.catalogue import BUILT_IN_METRICS
 from jaxva.book.shapes import PARALLEL
@@ -11,6 +12,7 @@ from jaxva.greeks.own_credit import METRICS, Gateaux
 from jaxva.greeks.theorem import corollary_holds, theorem_integral, turning_spread
 from jaxva.report.findings import Findings
 from jaxva.report.sensitivities import estimates
+from jaxva.resolve.resolved import Resolved
 
 _CLEAR = 3  # standard errors
 _NEGLIGIBLE = 1e-5  # of the largest derivative: what single precision leaves of two that cancel
@@ -23,9 +25,10 @@ _REASONS = {
 
 
 def own_credit_findings(plan: Plan, found: Gateaux) -> Findings:
-    resolved, credit = plan.resolved, plan.resolved.today.credit
+    resolved = plan.resolved.daily or plan.resolved
+    credit, needs = resolved.today.credit, found.need if found.few is None else found.few.daily
     time, loss = resolved.timeline.grid / DAYS_A_YEAR, 1 - float(credit.recovery[0])
-    spread, hazard = np.asarray(credit.funding[1:]), np.asarray(credit.hazard[0])
+    spread, shapes = np.asarray(credit.funding[1:]), found.integral[:, resolved.timeline.grid]
     maturity = np.zeros(len(spread))
     funding = plan.layout.structure.unit_funding.group[plan.layout.trade_unit]
     np.maximum.at(maturity, funding, resolved.portfolio.last / DAYS_A_YEAR)
@@ -37,8 +40,8 @@ def own_credit_findings(plan: Plan, found: Gateaux) -> Findings:
         {
             "shape": found.shapes,
             "derivative": derivatives.derivative[derivatives.metric == "fva"].to_numpy(),
-            **estimates("integral", theorem_integral(found.need, found.integral, spread, hazard, loss), found.blocks),
-            "corollary_holds": corollary_holds(found.integral, spread, time, maturity, loss),
+            **estimates("integral", _theorem(plan.resolved, found), found.blocks),
+            "corollary_holds": corollary_holds(shapes, spread, time, maturity, loss),
         }
     )
     bounds = [
@@ -48,10 +51,10 @@ def own_credit_findings(plan: Plan, found: Gateaux) -> Findings:
             np.interp(end, time, own) / end,
             loss / end,
             2 * loss / end,
-            *turning_spread(need, found.blocks, time, loss),
+            *turning_spread(need, found.blocks, time, loss, resolved.timeline.early),
         )
         for name, end, own, need in zip(
-            resolved.agreements.funding_sets, maturity, spread, np.moveaxis(found.need, 2, 0), strict=True
+            resolved.agreements.funding_sets, maturity, spread, np.moveaxis(needs, 2, 0), strict=True
         )
         if end > 0
     ]
@@ -70,6 +73,19 @@ def own_credit_findings(plan: Plan, found: Gateaux) -> Findings:
         ).any(),
     }
     return Findings(tables, tuple(note for note, holds in notes.items() if holds))
+
+
+def _theorem(resolved: Resolved, found: Gateaux) -> Float[np.ndarray, "batch shape"]:
+    """Theorem 1's integral, estimated from the two timelines as the derivative is."""
+
+    def on(own: Resolved, need: np.ndarray) -> np.ndarray:
+        credit, timeline = own.today.credit, own.timeline
+        curves = np.asarray(credit.funding[1:]), np.asarray(credit.hazard[0]), 1 - float(credit.recovery[0])
+        return theorem_integral(need, found.integral[:, timeline.grid], *curves, timeline.early)
+
+    if found.few is None or resolved.daily is None:
+        return on(resolved, found.need)
+    return on(resolved, found.need - found.few.grid) + on(resolved.daily, found.few.daily)
 
 
 def _verdicts(derivatives: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxva.adjust.catalogue import BUILT_IN_METRICS
 from jaxva.report.words import SCHEMES, readable
 
-_PROFILES = ("epe", "ene", "pfe", "eim", "capital")
+_PROFILES = ("epe", "ene", "pfe", "peak_pfe", "eim", "capital")
 _BY_NAME = ("ucva", "dva", "fca", "fba", "mva", "kva")
 _POINTS = 800_000  # on all netting sets' charts together, which keeps the file under 15 MB
 _ROWS = 5_000  # of counterparties
@@ -54,7 +54,11 @@ def _sections(tables: Mapping[str, pd.DataFrame], own: Mapping[str, str]) -> dic
     )
     parties = parties[[metric for metric in _BY_NAME if metric in parties]]
     exposure = tables["exposure"]
-    parties["peak pfe"] = exposure[exposure.level == "counterparty"].groupby("name").pfe.max()
+    parties["peak pfe"] = (
+        exposure[exposure.level == "counterparty"]
+        .groupby("name")["peak_pfe" if "peak_pfe" in exposure else "pfe"]
+        .max()
+    )
     return {
         "adjustments": totals,
         "accounts": accounts.T.rename(index=lambda entry: entry.replace("_", " ").replace("cet1", "CET1")).reset_index(

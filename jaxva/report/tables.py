@@ -1,7 +1,6 @@
 """A run's sums as tidy tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import jax
 import numpy as np
@@ -18,7 +17,7 @@ _LEADING = (*(name for name, metric in BUILT_IN_METRICS.items() if metric.headli
 _DUST = 1e-12  # less than this is the trace that margin calls leave for the derivatives' sake
 
 
-def in_order(names: Any) -> list[str]:
+def in_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: (_LEADING.index(name) if name in _LEADING else len(_LEADING), name))
 
 

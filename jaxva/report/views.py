@@ -1,24 +1,26 @@
 """The views of Elices, Alavian and Abbate, side by side with the adjustments of the run."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import cast
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import PyTree
 
-from jaxva.adjust.peaks import peak_so_far, time_average
+from jaxva.adjust.protocol import Named
 from jaxva.adjust.views.financing import expected_invariance, expected_views, lay_out_financing
-from jaxva.core.compiler import compiled
+from jaxva.core.compiler import compiled, in_precision
 from jaxva.engine.block import BlockMeans
+from jaxva.engine.estimator import Refinement
 from jaxva.engine.plan import Plan
 from jaxva.engine.simulation import SimulatedRun
 from jaxva.products.annuity import annuities
 from jaxva.report.findings import Findings
 from jaxva.report.internal_rates import internal_rates
-from jaxva.report.peaks import peak_pfe
+from jaxva.report.peaks import effective_ee, effective_epe, peak_pfe, pfe_between_dates
 from jaxva.report.positions import funding_positions
-from jaxva.report.tables import by_date, stacked, xva_table
+from jaxva.report.tables import by_date, stacked, swept, xva_table
 from jaxva.resolve.levels import Level, levels_of
 
 _ROW = ["level", "name"]
@@ -34,35 +36,50 @@ def views_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findi
     levels, weights = levels_of(resolved.agreements), plan.sampling.weights
     profiles = [batch.means.profiles for batch in outcome.batches]
     batches = stacked([batch.means._replace(profiles={}) for batch in outcome.batches])
-    financing, home = lay_out_financing(resolved), resolved.agreements.structure.home
+    home, daily = resolved.agreements.structure.home, resolved.daily
+    on_grid = resolved.today, lay_out_financing(resolved)
+    by_day = daily and (daily.today, lay_out_financing(daily))
 
-    def by_unit(of_batch: Callable[[Any], Any]) -> dict[str, np.ndarray]:
-        """Metrics by netting set from each batch's profiles, as a means holds them."""
-        made, units = [jax.device_get(of_batch(own)) for own in profiles], {}
-        for name in made[0]:
-            units[name] = np.zeros((len(made), home.count))
-            units[name][:, home.group] = [own[name] for own in made]
+    def by_unit(made: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        """Each batch's metrics by netting set, as `BlockMeans` holds them."""
+        units = {name: np.zeros((len(made), home.count)) for name in made[0]}
+        for name, values in units.items():
+            values[:, home.group] = [own[name] for own in made]
         return units
+
+    def from_profiles(view: Callable[..., Named], *more: np.ndarray) -> dict[str, np.ndarray]:
+        """A view that is linear in the profiles, estimated from both timelines as the metrics are."""
+
+        def on(timeline: PyTree, means: Iterable[BlockMeans]) -> dict[str, np.ndarray]:
+            return by_unit(
+                [jax.device_get(compiled(view)(in_precision(own.profiles, float), *timeline, *more)) for own in means]
+            )
+
+        whole = on(on_grid, (batch.means for batch in outcome.batches))
+        if plan.layout.daily is None:
+            return whole
+        few = [cast(Refinement, batch.few) for batch in outcome.batches]
+        days, dates = on(by_day, (own.daily for own in few)), on(on_grid, (own.grid for own in few))
+        return {name: days[name] + plan.layout.daily.by_grid * (whole[name] - dates[name]) for name in whole}
 
     def table(units: dict[str, np.ndarray]) -> pd.DataFrame:
         return xva_table(levels, batches._replace(units=units, funding={}), weights)
 
     def invariance(spread: float) -> pd.DataFrame:
-        terms = by_unit(lambda own: compiled(expected_invariance)(own, resolved.today, financing, np.array(spread)))
+        terms = from_profiles(expected_invariance, np.array(spread))
         return table(terms).assign(invariance_spread=spread)[[*_ROW, "invariance_spread", "metric", "value", "stderr"]]
 
     mean = _mean(profiles, weights)
-    peak, year = peak_so_far(mean["ee"]), time_average(resolved)
-    views = _totals(batches) | by_unit(lambda own: {"eepe": (np.take_along_axis(own["ee"], peak, 0) * year).sum(0)})
+    views = _totals(batches) | by_unit([{"eepe": own} for own in effective_epe(plan, outcome)])
     views["annuity"] = np.tile(_basis_point(plan), (len(weights), 1))
     if settings is None:
-        views |= by_unit(lambda own: compiled(expected_views)(own, resolved.today, financing))
+        views |= from_profiles(expected_views)
     views["cash_account_benefit"] = (views | batches.units)["cash_account_cost"]  # Alavian, eq. 11
     xva, more = so_far.tables["xva"], table(views)
     tables = {
         "xva": _joined(levels, xva, more[more.metric == "cash_account_cost"]),
-        "exposure": so_far.tables["exposure"].assign(**_profiles(levels, mean, peak, outcome)),
-        "views": _with_running_spread(_joined(levels, xva, more, peak_pfe(levels, outcome))),
+        "exposure": so_far.tables["exposure"].assign(**_profiles(plan, levels, mean, outcome)),
+        "views": _with_running_spread(_joined(levels, xva, more, peak_pfe(plan, levels, outcome))),
         "funding_positions": funding_positions(resolved, levels, batches.funding_profiles, weights),
     }
     if settings and settings.issued_bonds:
@@ -73,7 +90,7 @@ def views_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findi
     return Findings(tables, (_INDEPENDENT,) if random and settings is None else ())
 
 
-def _mean(profiles: Sequence[Mapping[str, Any]], weights: Sequence[int]) -> dict[str, Any]:
+def _mean(profiles: Sequence[Named], weights: Sequence[int]) -> dict[str, PyTree]:
     shares = np.array(weights) / sum(weights)
     return {
         name: sum(share * own[name] for share, own in zip(shares, profiles, strict=True))
@@ -89,18 +106,18 @@ def _basis_point(plan: Plan) -> np.ndarray:
     return 1e-4 * np.bincount(plan.layout.trade_unit, each, resolved.agreements.structure.home.count)
 
 
-def _totals(batches: BlockMeans) -> dict[str, Any]:
+def _totals(batches: BlockMeans) -> dict[str, PyTree]:
     """Abbate, eq. 3.11 and 3.12, as costs: a bank that hedges its own default has no funding cost left to bear."""
     bilateral = batches.units["ftdcva"] - batches.units["dva"]
     return {"bcva": bilateral, "tva_hedged": bilateral, "tva_unhedged": bilateral + batches.units["fca"]}
 
 
 def _profiles(
-    levels: Mapping[str, Level], mean: Mapping[str, np.ndarray], peak: np.ndarray, outcome: SimulatedRun
+    plan: Plan, levels: Mapping[str, Level], mean: Mapping[str, np.ndarray], outcome: SimulatedRun
 ) -> dict[str, np.ndarray]:
     """Columns for the table of exposures. A quantile does not add up, so it is blank for a name with several sets."""
     summed = {
-        "effective_ee": np.take_along_axis(mean["ee"], peak, 0),
+        "effective_ee": effective_ee(plan, outcome),
         "cash_account": mean.get("funding_upfront", 0) - mean["funding_need"] + mean["funding_surplus"],
         "cash_shortfall": mean.get("funding_shortfall", mean["funding_need"]),
     }
@@ -110,8 +127,14 @@ def _profiles(
         if (gross := mean.get("funding_pfe_without_netting")) is not None:
             own = np.minimum(outcome.quantiles.column[key], gross.shape[1])
             columns["pfe_without_netting"] = np.pad(gross, ((0, 0), (0, 1)), constant_values=np.nan)[:, own]
-        frames.append(by_date(key, level.names, np.arange(len(peak)), columns).drop(columns=[*_ROW, "date"]))
-    return {str(name): column.to_numpy() for name, column in pd.concat(frames).items()}
+        frames.append(by_date(key, level.names, np.arange(len(mean["ee"])), columns).drop(columns=[*_ROW, "date"]))
+    columns = {str(name): column.to_numpy() for name, column in pd.concat(frames).items()}
+    if plan.layout.daily:
+        peaks = pfe_between_dates(plan, outcome)
+        columns["peak_pfe"] = swept(
+            np.concatenate([peaks[:, own].T.ravel() for own in outcome.quantiles.column.values()])
+        )
+    return columns
 
 
 def _joined(levels: Mapping[str, Level], *tables: pd.DataFrame) -> pd.DataFrame:

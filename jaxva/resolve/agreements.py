@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxva.book.load import Book
-from jaxva.book.netting import AMOUNTS, is_collateralised
+from jaxva.book.netting import AMOUNTS, is_collateralised, leaves_flows_unpaid
 from jaxva.book.ratings import GRADES, parse_trigger
 from jaxva.core.arrays import NONE, ragged
 from jaxva.market.inputs import Inputs
@@ -162,6 +162,13 @@ def lay_out_interest(table: pd.DataFrame, book: Book, universe: RiskFactors, inp
     return InterestLayout(
         _places(table, "collateral_spread", inputs), curves.get_indexer(index), curves.get_indexer(discount)
     )
+
+
+def gap_risk_only(agreements: Agreements) -> Bool[np.ndarray, " set"]:
+    """The netting sets whose exposure is little but the move over a margin period, which the grid cannot see."""
+    table = agreements.table
+    covered = (table.threshold_counterparty == 0) | (table.initial_margin == "both") | leaves_flows_unpaid(table)
+    return (covered & (table.mpor_days > 0) & (table.cohort >= 0)).groupby(table.set).all().to_numpy()
 
 
 def in_force(table: pd.DataFrame, column: str, book: Book) -> Bool[np.ndarray, " agreement"]:

@@ -1,7 +1,6 @@
 """What a user should know of how a valid book was understood."""
 
 import numpy as np
-from jaxtyping import Bool
 
 from jaxva.book.doubts import doubts_on
 from jaxva.core.arrays import NONE
@@ -13,13 +12,14 @@ from jaxva.resolve.proofs import market_doubts
 from jaxva.resolve.resolved import Resolved
 from jaxva.resolve.unused import unused_inputs
 
-_OVERWEIGHT = 3  # times the length of their own margin periods, from which the days given to payments are worth a note
+_FEWEST_STEPS = 6  # of the grid in a netting set's life, below which its last step is a large part of the whole
 
 
 def warnings_on(resolved: Resolved) -> tuple[str, ...]:
     """The doubts on a valid book that need no simulation. `check` gives them, and so does every other command."""
     found = [*doubts_on(resolved.book), *resolved.portfolio.doubts]
-    return tuple(dict.fromkeys([*found, *market_doubts(resolved.today, resolved.market, resolved.book)]))
+    found += [*market_doubts(resolved.today, resolved.market, resolved.book), *_far_off_on_the_grid(resolved)]
+    return tuple(dict.fromkeys(found))
 
 
 def notes_on(resolved: Resolved) -> tuple[str, ...]:
@@ -35,8 +35,12 @@ def notes_on(resolved: Resolved) -> tuple[str, ...]:
         "These netting sets have a rating trigger in force today, with ratings read as whole grades": (
             table.netting_set[np.any(list(triggered), axis=0)]
         ),
-        "These netting sets have payments just before grid dates, whose margin periods then count for whole steps. "
-        "Check their credit adjustments on a finer grid": table.netting_set[_overweighted(resolved)],
+        "These netting sets have a minimum transfer amount or initial margin. Their adjustments and peaks follow daily "
+        "calls, and the margin at the start of the margin period. Their profiles on the grid take calls on fewer days, "
+        "and the margin of the date itself": table.netting_set[
+            (((table.mta > 0) & (table.call_frequency == "")) | ((table.initial_margin != "") & (table.mpor_days > 0)))
+            & (resolved.daily_timeline is not None)
+        ],
     }
     found = [f"{what}: {some_of(sorted(set(names)))}." for what, names in groups.items() if len(names)]
     return tuple(dict.fromkeys([*book.notes, *found, *_paid_today(resolved), *unused_inputs(resolved)]))
@@ -74,13 +78,28 @@ def _paid_today(resolved: Resolved) -> list[str]:
     return [f"{text}, in {book.settings.base_currency}: {listed}."] if found else []
 
 
-def _overweighted(resolved: Resolved) -> Bool[np.ndarray, " agreement"]:
-    """A payment leaves a spike of exposure for one margin period. The grid misses it, or takes it for a whole step."""
+def _far_off_on_the_grid(resolved: Resolved) -> list[str]:
+    """Under `integration = "grid"`: the netting sets whose trapezoid sums can be told to be far from the integrals."""
     table, flows, grid = resolved.agreements.table, resolved.portfolio.flows, resolved.timeline.grid
-    period = np.where(table.cohort >= 0, table.mpor_days, 0)
-    owner = resolved.agreement[flows.trade]
-    kept = (period[owner] > 0) & (flows.leaves < resolved.set_last[table.set.to_numpy()[owner]])
-    owner, day = owner[kept], flows.leaves[kept]
-    date = np.searchsorted(grid, day)
-    counted = np.gradient(grid)[date] * (grid[date] - day < period[owner])
-    return np.bincount(owner, counted - _OVERWEIGHT * period[owner], len(table)) > 0
+    if resolved.daily_timeline is not None or (np.diff(grid) == 1).all():
+        return []
+    last = resolved.set_last[table.set.to_numpy()]
+    short = (last > 0) & (np.searchsorted(grid, last) < _FEWEST_STEPS)
+    # A payment leaves a spike of exposure for one margin period. The grid misses it, or takes it for a whole step.
+    period, owner = np.where(table.cohort >= 0, table.mpor_days, 0), resolved.agreement[flows.trade]
+    owner, day = owner[period[owner] > 0], flows.leaves[period[owner] > 0]
+    covered = np.concatenate([[0], np.cumsum(np.gradient(grid))])
+    counted = covered[np.searchsorted(grid, day + period[owner])] - covered[np.searchsorted(grid, day)]
+    seen, true = (np.bincount(owner, days, len(table)) for days in (counted, period[owner]))
+    reasons = {
+        f"end within {_FEWEST_STEPS} steps": short,
+        "have spikes after payments that the grid misses or overweighs": (seen > 2 * true) | (2 * seen < true),
+        "have a minimum transfer amount and calls only near grid dates": (table.mta > 0) & (table.call_frequency == ""),
+        "have initial margin that is not lagged, and does not lower dva": table.initial_margin != "",
+    }
+    return [
+        f'Sums on the grid may be far from the integrals over time, which integration = "continuous" gives. '
+        f"These netting sets {reason}: {some_of(sorted(set(table.netting_set[holds])))}."
+        for reason, holds in reasons.items()
+        if holds.any()
+    ]

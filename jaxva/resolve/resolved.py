@@ -1,7 +1,7 @@
 """A book resolved into arrays and checked against today's market, before any choice of how to value it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 from jaxtyping import Int
 
 from jaxva.book.load import Book
+from jaxva.book.netting import leaves_flows_unpaid
+from jaxva.book.settings import CONTINUOUS
 from jaxva.book.trades import agreement_of
 from jaxva.calibrate.layout import CalibrationLayout, lay_out_models
 from jaxva.core.arrays import join
@@ -24,8 +26,11 @@ from jaxva.resolve.payoff_checks import probed
 from jaxva.resolve.proofs import checked_today
 from jaxva.resolve.today import CalibratedMarket, MarketLayout
 from jaxva.simulate.drivers import ModelLayout
-from jaxva.simulate.timeline import Timeline, lay_out_time
+from jaxva.simulate.timeline import Timeline, lay_out_days, lay_out_time
 from jaxva.value.portfolio import Rows
+
+_CELLS, _WEIGHTS = 1.2e6, 8e6  # dates times agreements; and times currencies too, with 64 more rows for the paths
+_FEWEST_DATES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,16 @@ class Resolved:
     timeline: Timeline
     market: MarketLayout
     today: CalibratedMarket
+    daily_timeline: Timeline | None
+    most_dates: int
+
+    @property
+    def daily(self) -> "Resolved | None":
+        """The same book on the timeline of the integrals in continuous time. None under `integration = "grid"`."""
+        if self.daily_timeline is None:
+            return None
+        market = self.market._replace(grid=self.daily_timeline.grid, daily_grid=None)
+        return replace(self, timeline=self.daily_timeline, market=market, today=self.today.daily, daily_timeline=None)
 
     @property
     def trade_set(self) -> Int[np.ndarray, " trade"]:
@@ -88,12 +103,19 @@ def resolve(
     also = np.concatenate([model.breaks, np.asarray(days, np.int32), *scripted])
     timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also)
 
+    most = _most_dates(book, universe, table, timeline)
+    continuous = book.settings.simulation.integration == CONTINUOUS
+    daily = lay_out_days(timeline, universe.today, most, list(cohorts)) if continuous else None
+    if (np.diff((daily or timeline).grid) > 1).any():
+        message = 'mpor_flows needs every day to be valued. Remove integration = "grid", or use the grid "1D".'
+        faults.rows(table, leaves_flows_unpaid(table), message)
+        faults.raise_any()
     credit = lay_out_credit(book, universe, names, agreements.funding_sets)
     flows = join([portfolio.flows, *(own.flows for own in portfolio.payoffs)])
     reach = max(
         days.max(initial=7)
         for days in (
-            timeline.steps,
+            (daily or timeline).steps,
             flows.pay,
             flows.end,
             flows.maturity,
@@ -101,7 +123,9 @@ def resolve(
             np.array(calibration.reach() if calibration else 0),
         )
     )
-    market = MarketLayout(lay_out_curves(book, universe, int(reach)), credit, model, calibration, timeline.grid)
+    market = MarketLayout(
+        lay_out_curves(book, universe, int(reach)), credit, model, calibration, timeline.grid, daily and daily.grid
+    )
     rows, jumps = assign_rows(book, universe, portfolio, agreements, agreement, list(names), inputs)
     terms = tuple(lay_out_terms(cohort, book, universe, inputs) for cohort in cohorts)
     interest = lay_out_interest(table, book, universe, inputs)
@@ -126,4 +150,16 @@ def resolve(
         timeline=timeline,
         market=market,
         today=today,
+        daily_timeline=daily,
+        most_dates=most,
     )
+
+
+def _most_dates(book: Book, universe: RiskFactors, agreements: pd.DataFrame, timeline: Timeline) -> int:
+    """How many dates the daily timeline may have, up to the end of the random numbers. Large books take fewer."""
+    reach, rows = int(timeline.ahead[-1]), len(agreements)
+    if leaves_flows_unpaid(agreements).any():
+        return reach
+    affordable = min(_CELLS / rows, _WEIGHTS / ((rows + 64) * len(universe.currencies)))
+    rounded = int(2 ** (np.floor(2 * np.log2(affordable)) / 2))  # so that a few more netting sets change nothing
+    return min(book.settings.simulation.integration_dates or max(rounded, _FEWEST_DATES), reach)

@@ -14,12 +14,12 @@ from jaxva.book.io.table import HIGH_RATE, HIGHEST_RATE
 from jaxva.book.netting import AMOUNTS
 from jaxva.book.quotes import RANGES, RATE_KINDS, SPREAD_KINDS
 from jaxva.core.compiler import compiled
-from jaxva.core.errors import BookError, Faults, place, suggest
+from jaxva.core.errors import BookError, Faults, TableRow, place, suggest
 from jaxva.engine.block import BlockMeans
+from jaxva.engine.estimator import Draws, block_means, draws_of
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Kernel, Runner
-from jaxva.engine.simulation import Draws, block_means, draws_of
 from jaxva.greeks.quotes import Names, full_names
 from jaxva.market.inputs import RATING_SHIFT
 from jaxva.resolve.proofs import checked_today
@@ -57,7 +57,7 @@ def scenario_values(table: pd.DataFrame, plan: Plan) -> dict[str, Float[np.ndarr
     return found
 
 
-def _set_rating(values: Float[np.ndarray, " input"], row: Any, plan: Plan) -> None:
+def _set_rating(values: Float[np.ndarray, " input"], row: TableRow, plan: Plan) -> None:
     """Put the name of the row's quote at the typical intensity of the row's rating, for the triggers."""
     book, inputs = plan.resolved.book, plan.resolved.inputs
     rated = inputs.quote[inputs.kind == RATING_SHIFT]

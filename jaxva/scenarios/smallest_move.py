@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 
 from jaxva.book.quotes import CREDIT_KINDS
 from jaxva.core.errors import BookError
+from jaxva.engine.estimator import Draws, block_means
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared
 from jaxva.engine.runner import Kernel, Runner
-from jaxva.engine.simulation import Draws, block_means
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.moves import Moves
 from jaxva.greeks.quotes import PRICES, VOLATILITIES

@@ -18,10 +18,10 @@ from jaxva.adjust.sums import positive
 from jaxva.core.arrays import join, take
 from jaxva.core.compiler import compiled
 from jaxva.engine.block import run_block
+from jaxva.engine.estimator import Draws, draws_of
 from jaxva.engine.plan import Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Kernel, Runner
-from jaxva.engine.simulation import Draws, draws_of
 from jaxva.engine.storage import storable
 from jaxva.simulate.intensity import default_thresholds
 from jaxva.value.valuer import PathBlock
@@ -60,7 +60,9 @@ def worst_paths(plan: Plan, count: int, runner: Runner) -> Measures:
     loss on the counterparties that default on the path, so its mean estimates `ucva`.
     """
     sampling = plan.sampling
-    kernel = Kernel(_block, compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout), draws_of(sampling))
+    kernel = Kernel(
+        _block, compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout._replace(daily=None)), draws_of(sampling)
+    )
 
     def work(block: int) -> Measures:
         numbers = block * sampling.size + np.arange(sampling.size)

@@ -33,6 +33,7 @@ class Intensity(eqx.Module):
     hazard: Float[Array, "date name"]
     noise: Noise | None
     key: UInt32[Array, " name"]
+    early: Float[Array, " date"]  # the share of that step that the date stands for
 
 
 class Survival(NamedTuple):
@@ -107,13 +108,14 @@ def survival_steps(
     noise, (_, count), paths = intensity.noise, intensity.hazard.shape, normals.shape[2]
     zero = jnp.zeros((count, 1 if noise is None else paths), intensity.hazard.dtype)
 
-    def advance(state: Any, hazard: Array, multiple: Array, stress: Array) -> tuple[Any, Survival]:
-        alive, before = state
+    def advance(state: Any, curve: tuple[Array, Array], multiple: Array, stress: Array) -> tuple[Any, Survival]:
+        (alive, before), (hazard, early) = state, curve
         after = -alive * jnp.expm1(-hazard[:, None] * multiple)
-        return (alive - after, after), Survival(alive, (before + after) / 2, stress, multiple)
+        return (alive - after, (1 - early) * after), Survival(alive, before + early * after, stress, multiple)
 
+    curve = intensity.hazard, intensity.early
     if noise is None:
-        return (zero + 1, zero), intensity.hazard, lambda state, hazard: advance(state, hazard, zero + 1, zero)
+        return (zero + 1, zero), curve, lambda state, curve: advance(state, curve, zero + 1, zero)
 
     shuffled = normals[:, -1, jnp.argsort(numbers.hashed(jnp.arange(paths) + 2**31))]
     pool = jnp.concatenate([shuffled, shuffled, -shuffled, -shuffled], axis=1)
@@ -134,7 +136,7 @@ def survival_steps(
     level_now = jnp.pad(noise.level[:-1], ((1, 0), (0, 0)))
     return (
         (zero, zero + 1, zero),
-        (intensity.hazard, noise.decay, noise.scale, noise.level, level_now, normals, pool),
+        (curve, noise.decay, noise.scale, noise.level, level_now, normals, pool),
         step,
     )
 

@@ -6,8 +6,6 @@ martingale M(t, T) = exp(L - Var L / 2), where L = A - I - B(T - t) ξ and B(τ)
 Every drift, quanto terms included, follows from that.
 """
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -39,17 +37,24 @@ class Model(eqx.Module):
     def root(self) -> Float[Array, "driver driver"]:
         return jnp.linalg.cholesky((1 - _SHRINK) * self.correlation + _SHRINK * jnp.eye(len(self.correlation)))
 
-    def volatility_after(self, day: Any) -> Float[Array, "... factor+price"]:
+    def volatility_after(self, day: Int[Array | np.ndarray, "..."]) -> Float[Array, "... factor+price"]:
         return self.volatility[jnp.searchsorted(self.breaks, day, side="right", method="compare_all")]
 
-    def duration(self, asset: Any, time: Float[Array, "..."]) -> Float[Array, "... factor"]:
+    def duration(
+        self, asset: Int[Array | np.ndarray, "..."] | int, time: Float[Array, "..."]
+    ) -> Float[Array, "... factor"]:
         """B(time) on the asset's own factors, and 0 on the others."""
         time = jnp.maximum(time, 0).astype(self.mean_reversion.dtype)[..., None]
         shape = (1,) * (time.ndim - 1) + (-1,)
         own = self.member[jnp.broadcast_to(asset, time.shape[:-1])]
         return own * time * decay_ratio(self.mean_reversion.reshape(shape) * time)
 
-    def bond(self, asset: Any, time: Float[Array, "..."], variance: Float[Array, "... factor factor"]) -> Array:
+    def bond(
+        self,
+        asset: Int[Array | np.ndarray, "..."] | int,
+        time: Float[Array, "..."],
+        variance: Float[Array, "... factor factor"],
+    ) -> Array:
         """Loadings on `Paths.state` that give the log of a bond's value, per unit of its value today.
 
         `time` is what is left to maturity, and `variance` the covariance of the factors at the date.
@@ -59,7 +64,9 @@ class Model(eqx.Module):
         spot = jax.nn.one_hot(jnp.broadcast_to(asset, convexity.shape), len(self.member), dtype=duration.dtype)
         return jnp.concatenate([spot, -duration, -convexity[..., None] / 2], axis=-1)
 
-    def exponent(self, asset: Any, time: Float[Array, "..."]) -> Float[Array, "... gaussian"]:
+    def exponent(
+        self, asset: Int[Array | np.ndarray, "..."] | int, time: Float[Array, "..."]
+    ) -> Float[Array, "... gaussian"]:
         """The loadings of L on the Gaussian state."""
         return jnp.concatenate([-self.duration(asset, time), -self.member[asset], self.loadings[asset]], axis=-1)
 
@@ -76,13 +83,18 @@ class Model(eqx.Module):
         )
         return jnp.sqrt(length) * (_LEGENDRE @ kernels) * self.volatility_after(start)[None, self._drivers]
 
-    def advance(self, covariance: Float[Array, "gaussian gaussian"], start: Array, end: Array) -> Array:
-        """The covariance of the Gaussian state on day `end`, with no volatility break since day `start`."""
+    def advance(
+        self, covariance: Float[Array, "gaussian gaussian"], start: Array, end: Array, stretch: Array | float = 1.0
+    ) -> Array:
+        """The Gaussian state's covariance on day `end`, with no volatility break since day `start`.
+
+        `stretch` multiplies the step's shocks.
+        """
         length, factor = years(end - start), np.arange(self.factors)
         pull = self.mean_reversion * length
         move = jnp.eye(len(covariance)).at[factor, factor].set(jnp.exp(-pull))
         move = move.at[self.factors + factor, factor].set(length * decay_ratio(pull))
-        shocks = self.shocks(start, end)
+        shocks = stretch * self.shocks(start, end)
         return move @ covariance @ move.T + shocks.T @ shocks * self.correlation[np.ix_(self._drivers, self._drivers)]
 
     @property
@@ -101,13 +113,29 @@ class Covariance(eqx.Module):
         return jax.vmap(model.advance)(self.matrix[before], self.days[before], day)
 
 
-def covariance(model: Model, days: Int[Array, " time"]) -> Covariance:
-    def step(matrix: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
+def steps_to(days: Int[Array, " time"], midday: bool) -> tuple[Int[Array, " time"], Float[Array, " time"]]:
+    """The day on which the step to each of `days` starts, and what its shocks are multiplied by.
+
+    For `midday`, the days are consecutive and each stands for all its hours. The state of day d then has the variance
+    of the time τ at which √τ is the mean of √t over that day: 4/9 of a day, 1.49, 2.49 and so on. An exposure that
+    grows as √t is thus integrated exactly, even over the first two days.
+    """
+    if not midday:
+        return jnp.pad(days[:-1], (1, 0)), jnp.ones(len(days))
+    time = (2 / 3 * np.diff(np.arange(len(days) + 1) ** 1.5)) ** 2
+    return days - 1, jnp.sqrt(np.diff(time, prepend=0))
+
+
+def covariance(model: Model, days: Int[Array, " time"], midday: bool = False) -> Covariance:
+    """The Gaussian state's covariance, stepped exactly from each day to the next."""
+    before, stretch = steps_to(days, midday)
+
+    def step(matrix: Array, span: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         later = model.advance(matrix, *span)
         return later, later
 
     size = model.factors + model.volatility.shape[1]
-    return Covariance(days, jax.lax.scan(step, jnp.zeros((size, size)), (jnp.pad(days[:-1], (1, 0)), days))[1])
+    return Covariance(days, jax.lax.scan(step, jnp.zeros((size, size)), (before, days, stretch))[1])
 
 
 def build_model(values: Float[Array, " input"], layout: ModelLayout) -> Model:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxva.core.numerics import decay_ratio, years
-from jaxva.simulate.model import Covariance, Model
+from jaxva.simulate.model import Covariance, Model, steps_to
 from jaxva.simulate.sobol import Bridge, Stream, bridged_normals
 
 
@@ -28,9 +28,12 @@ class Dynamics(eqx.Module):
     account_drift: Float[Array, "time asset"]
 
 
-def build_dynamics(model: Model, covariance: Covariance, log_discount: Float[Array, " day"]) -> Dynamics:
+def build_dynamics(
+    model: Model, covariance: Covariance, log_discount: Float[Array, " day"], midday: bool = False
+) -> Dynamics:
+    """The drifts are those that make every discounted bond a martingale. `midday` is as for `covariance`."""
     days, count, assets = covariance.days, model.factors, jnp.arange(len(model.member))
-    before = jnp.pad(days[:-1], (1, 0))
+    before, stretch = steps_to(days, midday)
     spot = model.exponent(assets, jnp.zeros(len(assets)))
     price = spot.at[:, : 2 * count].set(0)
     spot_variance, price_variance = (jnp.einsum("ug,tgh,uh->tu", on, covariance.matrix, on) for on in (spot, price))
@@ -39,7 +42,7 @@ def build_dynamics(model: Model, covariance: Covariance, log_discount: Float[Arr
         days=days,
         length=years(days - before),
         root=model.root(),
-        shocks=jax.vmap(model.shocks)(before, days),
+        shocks=stretch[:, None, None] * jax.vmap(model.shocks)(before, days),
         volatility=model.volatility_after(before),
         variance=covariance.matrix[:, :count, :count],
         drift=-jnp.einsum("uf,tfg,ug->tf", model.member, covariance.matrix[:, :count], spot),
@@ -120,7 +123,7 @@ class Paths(eqx.Module):
         weights = jax.lax.stop_gradient(at).bridge()  # on a knot the last is a root of 0, which has no slope
         return (loadings[:, :, None] * self._blend(weights, series)).sum(axis=1)
 
-    def roll_at(self, at: Between, asset: Any) -> Float[Array, "at path"]:
+    def roll_at(self, at: Between, asset: Int[Array | np.ndarray, "..."] | int) -> Float[Array, "at path"]:
         ends = (at.left, at.right)
         return self._blend(
             at.cubic(), [self.roll[end, asset] for end in ends] + [-self.short_rate[end, asset] for end in ends]
@@ -134,23 +137,40 @@ class Paths(eqx.Module):
         return jnp.asarray(sum(terms[1:], terms[0]))
 
 
+def step_normals(bridge: Bridge, numbers: Stream, steps: int, drivers: int) -> tuple[Array, Array, Array]:
+    """Each step's independent unit normals, by step, driver and path: the first three Legendre components."""
+
+    def finer(component: int) -> Array:
+        return numbers.normals(
+            (bridge.count + 2 * np.arange(steps)[:, None] + component) * drivers + np.arange(drivers)[None]
+        )
+
+    return bridged_normals(numbers, bridge, steps, drivers), finer(0), finer(1)
+
+
 def simulate(dynamics: Dynamics, bridge: Bridge, numbers: Stream, spare_drivers: int = 0) -> Paths:
-    """Step the Gaussian state exactly. Fields of the result that nothing reads are never computed."""
+    """One block of paths on the days of `dynamics`. Fields of the result that nothing reads are never computed."""
+    normals = step_normals(bridge, numbers, len(dynamics.length) - 1, len(dynamics.root) + spare_drivers)
+    return paths_from(dynamics, *(jnp.pad(own, ((1, 0), (0, 0), (0, 0))) for own in normals))
+
+
+def paths_from(
+    dynamics: Dynamics, independent: Array, second: Array | None = None, third: Array | None = None
+) -> Paths:
+    """Step the Gaussian state exactly, given the Legendre components of the step to each day.
+
+    Over a single day the `second` and `third` add nothing that matters, and can be left out.
+    """
     model, dtype = dynamics.model, dynamics.length.dtype
     count, moving = model.factors, dynamics.volatility.shape[1]
-    drivers, steps = len(dynamics.root) + spare_drivers, len(dynamics.length) - 1
 
-    def correlated(normals: Array, rows: slice) -> Array:
-        mixed = mix(dynamics.root[rows, : normals.shape[1]], normals.astype(dtype))
-        return jnp.pad(mixed, ((1, 0), (0, 0), (0, 0)))
+    def correlated(normals: Array | None, rows: slice) -> Array:
+        if normals is None:
+            return jnp.zeros((len(independent), rows.stop - rows.start, independent.shape[2]), dtype)
+        return mix(dynamics.root[rows, : rows.stop], normals[:, : rows.stop].astype(dtype))
 
-    def finer(component: int, rows: slice) -> Array:
-        number = (bridge.count + 2 * np.arange(steps)[:, None] + component) * drivers + np.arange(rows.stop)[None]
-        return correlated(numbers.normals(number), rows)
-
-    independent = bridged_normals(numbers, bridge, steps, drivers)
-    level = correlated(independent[:, :moving], slice(0, moving))
-    components = (level[:, :count], finer(0, slice(0, count)), finer(1, slice(0, count)))
+    level = correlated(independent, slice(0, moving))
+    components = (level[:, :count], correlated(second, slice(0, count)), correlated(third, slice(0, count)))
 
     def step(state: tuple[Array, Array, Array], given: Any) -> tuple[Any, Any]:
         (factor, integral, price), (length, shocks, price_normals, *normals) = state, given
@@ -178,7 +198,7 @@ def simulate(dynamics: Dynamics, bridge: Bridge, numbers: Stream, spare_drivers:
         roll=roll,
         bulge=bulge,
         noise=scale[:, :count] * components[2],
-        price_noise=scale[:, count:] * finer(0, slice(count, moving)),
-        brownian=jnp.cumsum(root_length * jnp.pad(independent, ((1, 0), (0, 0), (0, 0))), axis=0),
+        price_noise=scale[:, count:] * correlated(second, slice(count, moving)),
+        brownian=jnp.cumsum(root_length * independent, axis=0),
         member=model.member,
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxva.book.grid import MAX_DATES, Grid
 from jaxva.core.arrays import runs
@@ -12,6 +12,7 @@ from jaxva.core.errors import BookError
 from jaxva.core.tenors import days_from, parse_tenor
 
 LONGEST_STEP = 92
+RUN = 32  # a daily timeline has whole runs of this many dates, which a derivative takes one at a time
 
 
 class MarginCallSchedule(NamedTuple):
@@ -32,12 +33,14 @@ class Timeline(NamedTuple):
     """`steps` are the simulated days, and `ahead` carries them on to a power of two in years.
 
     Random numbers are laid out over `ahead`, so that the paths stay the same when a trade moves the horizon.
+    `early` is the share of the step after each date that the date stands for in an integral. Without it that is half.
     """
 
     grid: Int[np.ndarray, " date"]
     steps: Int[np.ndarray, " time"]
     ahead: Int[np.ndarray, " more"]
     calls: tuple[MarginCallSchedule, ...]
+    early: Float[np.ndarray, " date"] | None = None
 
 
 def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: Int[np.ndarray, " day"]) -> Timeline:
@@ -59,6 +62,24 @@ def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: In
         )
     calls = tuple(_slots(dates, own, int(rows.mpor_days.iloc[0])) for own, rows in zip(called, cohorts, strict=True))
     return Timeline(dates, steps, ahead, calls)
+
+
+def lay_out_days(timeline: Timeline, today: np.datetime64, most: int, groups: list[pd.DataFrame]) -> Timeline:
+    """The timeline of the integrals in continuous time. It takes every day, and does not depend on the trades.
+
+    Its dates are all days too, unless those up to the end of `ahead` are more than `most`. They then lie at the squares
+    of evenly spaced numbers: closest near today, and with no period that a payment schedule could share.
+    A flow is paid at the start of its day, so a date stands for its own whole day, and for half the days skipped.
+    """
+    reach, last = int(timeline.ahead[-1]), int(timeline.grid[-1])
+    dates = np.arange(last + 1)
+    if reach > most:
+        squares = np.rint(np.linspace(0, reach**0.5, most) ** 2).astype(int)
+        dates = np.append(np.unique(squares[squares < last]), last)
+    dates = np.append(dates, last + 1 + np.arange(-len(dates) % RUN)).astype(np.int32)
+    steps, length = np.arange(dates[-1] + 1, dtype=np.int32), np.diff(dates, append=dates[-1] + 1)
+    calls = tuple(_slots(dates, _call_days(dates, today, rows), int(rows.mpor_days.iloc[0])) for rows in groups)
+    return Timeline(dates, steps, steps, calls, (length + 1) / (2 * length))
 
 
 def _call_days(grid: np.ndarray, today: np.datetime64, rows: pd.DataFrame) -> np.ndarray:

@@ -6,13 +6,13 @@ after Green, Kenyon and Dennis (2014). The trades are summed into weights by dat
 path is drawn, so the work on a path does not grow with their number.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank
 from jaxva.adjust.capital.market_risk import MarketRisk, lay_out_market_risk
@@ -71,7 +71,7 @@ class CapitalProjection(eqx.Module):
         growth = jnp.exp(block.paths.spot[self.step] + self.log_discount[..., None])
         dated, measure = self.market.risk.bind(block) if self.market else (None, None)
 
-        def read(given: Any, state: ExposureState) -> Contribution:
+        def read(given: PyTree, state: ExposureState) -> Contribution:
             now, growth, own = given
             reading = self._read(now, growth, state)
             if not self.market or not measure:
@@ -138,7 +138,7 @@ class CapitalLayout(NamedTuple):
 
         times = years(self.grid)
         weights = jax.lax.map(jax.checkpoint(on, prevent_cse=False), times)  # pyright: ignore
-        cost = trapezoid(jnp.diff(times, append=times[-1:])) * self.cost
+        cost = trapezoid(jnp.diff(times, append=times[-1:]), context.early) * self.cost
         return CapitalProjection(
             dated=AddOns(*weights, cost=cost, day=jnp.asarray(self.grid)),
             step=jnp.asarray(self.step),

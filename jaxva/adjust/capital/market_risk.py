@@ -6,13 +6,13 @@ as Green and Kenyon (2014) propose. Trades offset one another within a funding s
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
-from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk
+from jaxva.adjust.margin.between_knots import lay_out_risk_on_timeline
 from jaxva.adjust.protocol import Contribution, ExposureState
 from jaxva.adjust.sums import expect, positive
 from jaxva.book.margin import Margin
@@ -26,7 +26,7 @@ METRIC, PROFILE = "kva_market", "market_capital"
 class MarketRisk(NamedTuple):
     """`risk` is the layout of the measure, and then the `Valuer` built from it, for the funding sets that `trade`."""
 
-    risk: Any
+    risk: PyTree
     trade: Int[np.ndarray, " group"]
     funding_sets: int
     scale: Float[np.ndarray, ""]
@@ -54,5 +54,5 @@ def lay_out_market_risk(resolved: Resolved, scale: float) -> MarketRisk:
     method, structure = market_method(resolved.book.settings), resolved.agreements.structure
     funding = structure.unit_funding.group[structure.agreement_unit.group[resolved.agreement]]
     trading, group = np.unique(funding, return_inverse=True)
-    risk: RiskLayout = lay_out_risk(resolved, method, group, len(trading))
+    risk = lay_out_risk_on_timeline(resolved, method, group, len(trading), np.zeros(0, int))
     return MarketRisk(risk, trading, structure.unit_funding.count, np.array(scale * method.multiplier))

@@ -4,6 +4,7 @@ One backward pass gives them all. Each is the limit of the regulation's own bump
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -44,7 +45,6 @@ class Reach(NamedTuple):
     spots: Float[np.ndarray, "asset asset"]
     drivers: Float[np.ndarray, "driver currency+asset"]
     pieces: Pillars
-    grid: Int[np.ndarray, " date"]
 
 
 class Sensitivities(NamedTuple):
@@ -71,7 +71,6 @@ def _reach(resolved: Resolved) -> Reach:
         spots=np.array([[b in (a, universe.underlyings.get(a)) for b in assets] for a in assets], float),
         drivers=np.array(drivers, float),
         pieces=intensity_pieces(resolved),
-        grid=resolved.timeline.grid,
     )
 
 
@@ -84,15 +83,15 @@ def _shifted(today: CalibratedMarket, shifts: Shifts, reach: Reach) -> Calibrate
             old.curves.by_asset,
             old.curves.spot,
             old.model.volatility,
-            old.credit.hazard,
         ),
-        today,
+        today.with_credit(
+            lambda own: replace(own, hazard=own.hazard + shifts.intensity @ time_spent(reach.pieces, own.days).T)
+        ),
         (
             curves.by_index - reach.curves @ fall,
             curves.by_asset.at[: len(fall)].add(-fall),
             curves.spot * (1 + reach.spots @ shifts.spot),
             today.model.volatility * scale[None],
-            today.credit.hazard + shifts.intensity @ time_spent(reach.pieces, reach.grid).T,
         ),
     )
 

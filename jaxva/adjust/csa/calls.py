@@ -1,7 +1,8 @@
 """The margin calls from one date to the next, for each group of CSAs that share their call dates."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -40,16 +41,17 @@ class Held(NamedTuple):
 
 
 class CallState(NamedTuple):
-    """What one date's margin calls leave for the next: the latest balances, oldest first."""
+    """What one date's margin calls leave for the next. `history` is a ring of the latest balances."""
 
     history: Held
+    opening: Float[Array, "agreement path"]
     misses: NearMisses | None
 
 
 class CsaGroupLayout(NamedTuple):
     """The agreements from `start` to `stop`, which share their calls. `valuer` values them between grid dates.
 
-    `memory` is how many earlier balances a margin period can reach back to. If `sticky`, a balance can outlive a date.
+    `memory` balances, whole dates' worth, cover a margin period. If `sticky`, a balance can outlive a date.
     """
 
     start: int
@@ -87,7 +89,9 @@ class CsaGroup(eqx.Module):
             between = jax.tree.map(lambda leaf: leaf.reshape(*self.calls.day.shape, *leaf.shape[1:]), between)
         rates = None if self.currency is None else jnp.exp(paths.spot[self.step] + self.discount[..., None])
 
-        def call(held: Array, misses: NearMisses | None, wanted: Call, day: Array, live: Array, rate: Any) -> Any:
+        def call(
+            held: Array, misses: NearMisses | None, wanted: Call, day: Array, live: Array, rate: Array | int
+        ) -> tuple[Held, NearMisses | None, Call]:
             made = settle(terms, wanted, held * rate, day, live) if self.sticky else wanted
             balance = made.balance / rate
             if misses is None or numbers is None or terms.mta is None:
@@ -96,54 +100,61 @@ class CsaGroup(eqx.Module):
             uniforms = numbers.uniforms(_DIMENSION + 2 * day + jnp.arange(2)).astype(balance.dtype)
             return Held(balance, detour(misses.others, balance, uniforms)), misses, made
 
-        def step(state: CallState, given: Any, value: Array, day: Array, stress: Any) -> Any:
-            calls, between, rates = given
-            history, misses = state
+        def advance(
+            state: CallState, given: PyTree, value: Array, day: Array, stress: tuple[Array, Array]
+        ) -> tuple[CallState, Called]:
+            """Make the calls since the date before, and then this date's own."""
+            place, calls, between, rates = given
+            history, opening, misses = state
 
-            def rate(slot: Any) -> Any:
+            def rate(slot: Array | int) -> Array | int:
                 return 1 if rates is None else rates[slot][self.currency]
 
-            def early_call(before: Any, slot: Any) -> Any:
+            def early_call(before: tuple[Array, NearMisses | None], slot: PyTree) -> tuple[PyTree, Held]:
                 number, own = slot
                 wanted = called_for(terms, value_of(own), calls.day[number], stress)  # pyright: ignore[reportOptionalCall]
                 held, misses, _ = call(*before, wanted, calls.day[number], calls.live[number], rate(number))
                 return (held.balance, misses), held
 
             wanted = called_for(terms, value, day, stress)
-            opening = (day == 0) & ~terms.stated[None]
-            history = history._replace(balance=jnp.where(opening, wanted.balance[None], history.balance))
+            opening = jnp.where((day == 0) & ~terms.stated, wanted.balance, opening)
+            balance, early = jnp.where(day == 0, opening, history.balance[(place - 1) % self.memory]), []
             if slots == 1:
-                (_, misses), early = early_call((history.balance[-1], misses), (0, between))
-                history = jax.tree.map(lambda old, new: jnp.concatenate([old, new[None]]), history, early)
+                (balance, misses), only = early_call((balance, misses), (0, between))
+                early = [jax.tree.map(lambda own: own[None], only)]
             elif slots:
-                (_, misses), early = jax.lax.scan(
-                    early_call, (history.balance[-1], misses), (jnp.arange(slots), between)
-                )
-                history = jax.tree.map(lambda old, new: jnp.concatenate([old, new]), history, early)
-            held, misses, made = call(history.balance[-1], misses, wanted, day, calls.on_grid, rate(-1))
-            history = jax.tree.map(lambda old, new: jnp.concatenate([old, new[None]]), history, held)
-            earlier = jax.tree.map(
-                lambda own: jnp.where(calls.since < terms.last, own[len(own) - 1 - calls.lag], 0), history
+                (balance, misses), several = jax.lax.scan(early_call, (balance, misses), (jnp.arange(slots), between))
+                early = [several]
+            held, misses, made = call(balance, misses, wanted, day, calls.on_grid, rate(-1))
+            latest = jax.tree.map(lambda *own: jnp.concatenate([*own[:-1], own[-1][None]]), *early, held)
+            history = jax.tree.map(
+                partial(jax.lax.dynamic_update_slice_in_dim, start_index=place, axis=0), history, latest
             )
+            then = jax.tree.map(lambda own: own[(place + slots - calls.lag) % self.memory], history)
+            then = Held(
+                jnp.where(calls.since < 0, opening, then.balance),
+                jax.tree.map(lambda own: own * (calls.since >= 0), then.detour),
+            )
+            earlier = jax.tree.map(lambda own: jnp.where(calls.since < terms.last, own, 0), then)
 
-            def covered(moved: Any, moved_earlier: Any) -> CollateralState:
+            def collateral(moved: Array | int, moved_earlier: Array | int) -> CollateralState:
                 now = Call(made.balance + moved * rate(-1), made.uncovered - moved * rate(-1))
                 exposure = value - (earlier.balance + moved_earlier) * rate(-1) if self.lagged else now.uncovered
                 return CollateralState(now.balance, exposure, funding_position(terms, now, stress[1]))
 
-            detours = None if held.detour is None else jax.jvp(covered, *zip(held.detour, earlier.detour, strict=True))
-            return CallState(jax.tree.map(lambda own: own[-self.memory :], history), misses), Called(
-                covered(0, 0), detours
-            )
+            detours = None
+            if held.detour is not None:
+                primals, tangents = zip(held.detour, earlier.detour, strict=True)
+                detours = jax.jvp(collateral, primals, tangents)
+            return CallState(history, opening, misses), Called(collateral(0, 0), detours)
 
-        start = jnp.broadcast_to(terms.opening, (self.memory, len(terms.opening), paths.state.shape[2]))
-        first = CallState(Held(start, None), None)
+        opening = jnp.broadcast_to(terms.opening, (len(terms.opening), paths.state.shape[2]))
+        ring = jnp.zeros((self.memory, *opening.shape), opening.dtype)
+        first = CallState(Held(ring, None), opening, None)
         if numbers is not None and terms.mta is not None:
-            first = CallState(
-                Held(start, Detour(*jnp.zeros((2, *start.shape), start.dtype))),
-                none_yet(start[0]),
-            )
-        return BoundCalls(first, (self.calls, between, rates), step)
+            first = CallState(Held(ring, Detour(ring, ring)), opening, none_yet(opening))
+        places = jnp.arange(len(self.step)) * (slots + 1) % self.memory
+        return BoundCalls(first, (places, self.calls, between, rates), advance)
 
 
 def valuer_of(
@@ -155,9 +166,17 @@ def valuer_of(
 
 
 def build_csa_group(
-    layout: CsaGroupLayout, context: PricingContext, grid: Int[np.ndarray, " date"], precision: str
+    layout: CsaGroupLayout, context: PricingContext, agreement: Int[np.ndarray, " trade"], precision: str
 ) -> CsaGroup:
-    today = context.today
+    """`agreement` is each trade's."""
+    today, grid = context.today, context.today.credit.days
+    terms = build_terms(today.values, layout.terms)
+    if context.early is not None:  # the daily paths have moved by their first date, so today's call is made here
+        value = jax.ops.segment_sum(context.holdings.npv, agreement, layout.stop)[layout.start :, None]
+        called = called_for(terms, value, jnp.array(0), (jnp.zeros((1, 1)), jnp.zeros((1, 1)))).balance
+        terms = terms._replace(
+            opening=jnp.where(terms.stated, terms.opening, called), stated=jnp.ones_like(terms.stated)
+        )
     days = jnp.concatenate([layout.calls.day, grid[:, None]], axis=1)
     return CsaGroup(
         start=layout.start,
@@ -166,7 +185,7 @@ def build_csa_group(
         lagged=layout.lagged,
         sticky=layout.sticky,
         calls=layout.calls,
-        terms=build_terms(today.values, layout.terms),
+        terms=terms,
         valuer=layout.valuer and valuer_of(layout.valuer, layout.jump_rows, layout.jump_options, context, precision),
         step=jnp.searchsorted(context.dynamics.days, days),
         currency=None if layout.terms.currency is None else jnp.asarray(layout.terms.currency),
@@ -186,7 +205,7 @@ def lay_out_csa_groups(
         return CsaGroupLayout(
             start=start,
             stop=stop,
-            memory=max(int(calls.lag.max()) - slots, 1),
+            memory=(int(calls.lag[calls.since >= 0].max(initial=0)) // (slots + 1) + 1) * (slots + 1),
             lagged=bool(calls.lag.any()),
             sticky=terms.mta is not None or not calls.on_grid.all(),
             calls=calls,

@@ -1,15 +1,17 @@
 """Initial margin and the cost of funding it, as an adjustment: Green and Kenyon (2014)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank, discounting
-from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk
+from jaxva.adjust.margin.between_knots import BetweenKnots, lay_out_risk_on_timeline
+from jaxva.adjust.margin.historical_var import RiskLayout
 from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState, MemoryUse, PricingContext
-from jaxva.adjust.sums import expect, positive, steps_of
+from jaxva.adjust.sums import EarlyShare, expect, positive, steps_of
+from jaxva.book.settings import CONTINUOUS
 from jaxva.core.arrays import NONE
 from jaxva.core.metric import Metric
 from jaxva.core.numerics import pick
@@ -45,6 +47,7 @@ class MarginTerms(NamedTuple):
     receives: Int[np.ndarray, " both"]
     multiplier: Float[np.ndarray, ""]
     threshold: Float[np.ndarray, ""]
+    lowers_dva: bool
 
 
 class InitialMargin(NamedTuple):
@@ -54,17 +57,20 @@ class InitialMargin(NamedTuple):
     risk: Valuer
     spread: Float[Array, "date funding"]
     quoted: Bool[Array, " funding"]
+    early: EarlyShare
 
     def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
         terms, (dated, measure) = self.terms, self.risk.bind(block)
-        own = discounting(self.spread[..., None] * bank.multiple)
+        own = discounting(self.spread[..., None] * bank.multiple, self.early)
 
-        def read(given: Any, state: ExposureState) -> Contribution:
+        def read(given: PyTree, state: ExposureState) -> Contribution:
             margin = called(measure(given[0]), terms.multiplier, terms.threshold)  # pyright: ignore[reportArgumentType]
             posted, nothing = state.discount * margin[: len(terms.posts)], jnp.zeros_like(state.value)
-            changes = (
-                {"margin": nothing.at[terms.receives].set(margin[len(terms.posts) :])} if len(terms.receives) else {}
-            )
+            held, changes = margin[-len(terms.posts) - len(terms.receives) :], {}
+            if len(terms.receives):
+                changes["margin"] = nothing.at[terms.receives].set(held[len(terms.posts) :])
+            if terms.lowers_dva:
+                changes["posted_margin"] = nothing.at[terms.posts].set(held[: len(terms.posts)])
             mva, eim = (
                 nothing[:, 0].at[terms.posts].set(values)
                 for values in (margin_cost(posted, given[1][terms.funding]), posted.mean(axis=1))
@@ -76,7 +82,7 @@ class InitialMargin(NamedTuple):
 
 class MarginLayout(NamedTuple):
     terms: MarginTerms
-    risk: RiskLayout
+    risk: RiskLayout | BetweenKnots
     spread: Pillars
     metrics: tuple[Metric, ...] = METRICS
 
@@ -85,9 +91,11 @@ class MarginLayout(NamedTuple):
         return self.risk.memory
 
     def build(self, context: PricingContext) -> InitialMargin:
-        days, rates = context.dynamics.days[self.risk.step], pick(context.today.values, self.spread.place)
+        days, rates = context.today.credit.days, pick(context.today.values, self.spread.place)
         spread = context.repriced(steps_of(integrate_flat(self.spread, rates, days)))
-        return InitialMargin(self.terms, self.risk.build(context), spread, jnp.asarray(self.spread.place[:, 0] != NONE))
+        return InitialMargin(
+            self.terms, self.risk.build(context), spread, jnp.asarray(self.spread.place[:, 0] != NONE), context.early
+        )
 
 
 def posting_sets(resolved: Resolved) -> tuple[Int[np.ndarray, " group"], Int[np.ndarray, " trade"]]:
@@ -107,8 +115,18 @@ def lay_out(resolved: Resolved) -> MarginLayout | None:
     funding = agreements.structure.unit_funding.group[agreements.structure.home.group[posts]]
     quotes = book.market[book.market.kind == "margin_spread"]
     owners = [name if name in set(quotes.name) else book.settings.bank for name in agreements.funding_sets]
+    continuous = book.settings.simulation.integration == CONTINUOUS
+    table = agreements.table
+    period = table.mpor_days.where(table.cohort >= 0, 0).groupby(table.set).max().to_numpy(int)[posts]
     return MarginLayout(
-        MarginTerms(posts, funding, posts[both], np.array(method.multiplier, float), np.array(method.threshold, float)),
-        lay_out_risk(resolved, method, group, len(posts), both),
+        MarginTerms(
+            posts,
+            funding,
+            posts[both],
+            np.array(method.multiplier, float),
+            np.array(method.threshold, float),
+            continuous,
+        ),
+        lay_out_risk_on_timeline(resolved, method, group, len(posts), both, period),
         pillars_of(quotes, owners, resolved.universe.days(as_dates(quotes.date))),
     )

@@ -152,7 +152,10 @@ def lay_out_risk(
         )  # pyright: ignore
         for own in lay_out_bermudans(portfolio.flows, portfolio.gates, timeline.steps, today.model)
     ]
-    knots = np.union1d(timeline.grid, np.arange(0, today.curves.by_asset.shape[1] + _KNOT_DAYS, _KNOT_DAYS))
+    knots = np.union1d(
+        timeline.grid if timeline.early is None else days,
+        np.arange(0, today.curves.by_asset.shape[1] + _KNOT_DAYS, _KNOT_DAYS),
+    )
     full = lay_out_revaluation(portfolio, group, groups, days, knots if regressed else None, bermudans, today.model)
     design = None
     if regressed:

@@ -4,11 +4,11 @@ With a `[views]` table they are metrics of the pure function. Without one, it ex
 needs a profile that the run does not keep, and `expected_views` takes the views from the profiles.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank, build_spreads
 from jaxva.adjust.protocol import (
@@ -20,7 +20,7 @@ from jaxva.adjust.protocol import (
     Named,
     PricingContext,
 )
-from jaxva.adjust.sums import positive, steps_of, total
+from jaxva.adjust.sums import halves_unless, positive, steps_of, total
 from jaxva.adjust.views.financing import FinancingLayout, funding_curves, lay_out_financing
 from jaxva.adjust.views.perspectives import PERSPECTIVES, DiscountedAmounts, Funding, Party, view_metrics
 from jaxva.adjust.views.recursive import recursive_fva
@@ -63,6 +63,7 @@ class Recursion(NamedTuple):
     step: Int[Array, " date"]
     borrowing: Float[Array, "date set 1"]
     lending: Float[Array, "date set 1"]
+    early: Float[Array, " date"]
 
 
 class Views(NamedTuple):
@@ -76,7 +77,7 @@ class Views(NamedTuple):
     def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
         trades, read_trades, _ = self.unnetted.bind(block, bank) if self.unnetted else (None, None, None)
 
-        def read(given: Any, state: ExposureState) -> Contribution:
+        def read(given: PyTree, state: ExposureState) -> Contribution:
             upfront, weights, trades = given
             amounts = _amounts(state, upfront)
             lines = {
@@ -106,10 +107,10 @@ class Views(NamedTuple):
         def finish(pathwise: Named) -> Named:
             if self.recursion is None:
                 return {}
-            step, borrowing, lending = self.recursion
+            step, borrowing, lending, early = self.recursion
             discount = jnp.exp(-block.paths.account[step, :1])
             spreads = borrowing * bank.multiple, lending * bank.multiple
-            return {"recursive_fva": recursive_fva(pathwise[_KEPT], discount, block.paths.state[step], *spreads)}
+            return {"recursive_fva": recursive_fva(pathwise[_KEPT], discount, block.paths.state[step], *spreads, early)}
 
         weights = self.weights and (self.weights.funding, self.weights.hazard)
         return BoundIntegrand((self.upfront, weights, trades), read, finish)
@@ -160,7 +161,11 @@ class ViewsLayout(NamedTuple):
             upfront=jnp.where(financing.grid[:, None] < self.last[None], upfront[None], 0)[..., None],
             weights=weights if self.pathwise else None,
             unnetted=self.unnetted and self.unnetted.build(context),
-            recursion=Recursion(jnp.asarray(self.step), borrowing, lending) if self.recursive else None,
+            recursion=Recursion(
+                jnp.asarray(self.step), borrowing, lending, halves_unless(context.early, len(self.step))
+            )
+            if self.recursive
+            else None,
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.bank import build_spreads, discounting
-from jaxva.adjust.sums import before, steps_of, trapezoid
+from jaxva.adjust.sums import EarlyShare, before, steps_of, trapezoid
 from jaxva.adjust.views.bonds import Issued, lay_out_bonds
 from jaxva.adjust.views.invariance import Averages, Rates, at_invariance_rate
 from jaxva.adjust.views.perspectives import DiscountedAmounts, Funding, Party, view_metrics
@@ -25,6 +25,7 @@ class FinancingLayout(NamedTuple):
     """Each netting set's credit name and first funding set, and whether that has a `funding_spread` quote."""
 
     grid: Int[np.ndarray, " date"]
+    early: EarlyShare
     name: Int[np.ndarray, " set"]
     funding: Int[np.ndarray, " set"]
     quoted: Bool[np.ndarray, " funding"]
@@ -36,6 +37,7 @@ def lay_out_financing(resolved: Resolved) -> FinancingLayout:
     path = settings.views and settings.views.issued_bonds
     return FinancingLayout(
         grid=grid,
+        early=resolved.timeline.early,
         name=structure.set_name,
         funding=structure.unit_funding.group[structure.home.group],
         quoted=resolved.market.credit.funding.place[1:, 0] >= 0,
@@ -71,7 +73,7 @@ def funding_curves(today: CalibratedMarket, layout: FinancingLayout) -> dict[str
     """With a leading axis of dates."""
 
     def curve(spread: Float[Array, "date funding 1"]) -> Funding:
-        return Funding(jnp.exp(-jnp.cumsum(before(spread), axis=0)), discounting(spread))
+        return Funding(jnp.exp(-jnp.cumsum(before(spread), axis=0)), discounting(spread, layout.early))
 
     curves = {name: curve(spread[..., None]) for name, spread in funding_spreads(today, layout).items()}
     return jax.tree.map(lambda values: values[:, layout.funding], curves)
@@ -84,7 +86,7 @@ def expected_views(
     credit = today.credit
     alive = jnp.exp(-credit.hazard)
     lost = -(1 - credit.recovery)[None] * steps_of(alive)
-    everyone = (alive.T[..., None], trapezoid(lost)[..., None])
+    everyone = (alive.T[..., None], trapezoid(lost, layout.early)[..., None])
     counterparty, bank = (Party(*(values[:, names] for values in everyone)) for names in (layout.name, slice(1)))
     amounts = DiscountedAmounts(
         owed=profiles["epe"],
@@ -106,7 +108,8 @@ def expected_invariance(
     loss = 1 - today.credit.recovery[None]
 
     def mean(values: Float[Array, "date set"]) -> Float[Array, "step set"]:
-        return (values[:-1] + values[1:]) / 2
+        early = 0.5 if layout.early is None else layout.early[:-1, None]
+        return values[:-1] * early + values[1:] * (1 - early)
 
     interest = profiles.get("funding_interest", jnp.zeros_like(profiles["epe"]))
     averages = Averages(
@@ -114,7 +117,7 @@ def expected_invariance(
         position=mean(profiles["funding_need"] - profiles["funding_surplus"]),
         their_loss=loss[:, layout.name] * mean(profiles["epe"]),
         own_loss=loss[:, :1] * mean(profiles["ene"]),
-        interest=mean(interest / trapezoid(length)) * length[:-1],
+        interest=mean(interest / trapezoid(length, layout.early).clip(1e-9)) * length[:-1],
     )
     funding = funding_spreads(today, layout)["accounting"][:-1, layout.funding]
     return at_invariance_rate(averages, Rates(funding, spread * length[:-1], hazard[:, layout.name], hazard[:, :1]))

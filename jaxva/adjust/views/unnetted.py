@@ -1,11 +1,11 @@
 """Exposure with and without netting, before collateral. Abbate, eq. 3.6 and 3.7."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank
 from jaxva.adjust.protocol import BoundIntegrand, Contribution, ExposureState, MemoryUse, PricingContext
@@ -29,7 +29,7 @@ class Unnetted(NamedTuple):
     def bind(self, block: PathBlock, bank: Bank) -> BoundIntegrand:
         dated, value_of = self.valuer.bind(block)
 
-        def read(given: Any, state: ExposureState) -> Contribution:
+        def read(given: PyTree, state: ExposureState) -> Contribution:
             gross, metrics, profiles = total(self.trade_set, positive(value_of(given))), {}, {}
             for name, exposure in (("without_netting", gross), ("with_netting", positive(state.value))):
                 loss = expect(state.discount * exposure, state.counterparty.weight)

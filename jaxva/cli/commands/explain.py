@@ -6,7 +6,7 @@ import typer
 from jaxva.api.explain import explain
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import HEADLINES, progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, Integration, Out, Paths, Resume, Seed
 
 
 @on_a_cluster
@@ -16,11 +16,14 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Split the change between two books into time, rates, FX, credit, volatility and trades."""
     with progress_bar("Explaining") as progress:
-        result = explain(old, new, paths=paths, seed=seed, out=out, resume=resume, progress=progress)
+        result = explain(
+            old, new, paths=paths, seed=seed, out=out, integration=integration, resume=resume, progress=progress
+        )
     rows = result.explain[(result.explain.level == "book") & result.explain.metric.isin(HEADLINES)]
     show_table(
         rows.pivot_table("value", "part", "metric", sort=False).reset_index(), f"In {result.info['base_currency']}"

@@ -5,7 +5,7 @@ import typer
 from jaxva.api.sensitivities import METRICS, risk
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
 @on_a_cluster
@@ -28,6 +28,7 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Differentiate metrics to every quote, model input and trade."""
@@ -41,6 +42,7 @@ def command(
             paths=paths,
             seed=seed,
             out=out,
+            integration=integration,
             resume=resume,
             progress=progress,
         )

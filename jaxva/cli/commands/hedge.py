@@ -6,7 +6,7 @@ import typer
 from jaxva.api.hedge import METRIC, hedge
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
 @on_a_cluster
@@ -26,6 +26,7 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Find the notionals of candidate hedges that leave a metric with the least variance."""
@@ -39,6 +40,7 @@ def command(
             paths=paths,
             seed=seed,
             out=out,
+            integration=integration,
             resume=resume,
             progress=progress,
         )

@@ -9,7 +9,7 @@ from jaxva.book.doubts import doubts_on
 from jaxva.book.load import load
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 _SHOWN = ("ucva", "ftdcva", "dva", "fca", "fba", "fva", "bcva", "tva_unhedged", "accounting_total", "management_total")
 
@@ -24,6 +24,7 @@ def command(
     ] = None,
     paths: Paths = None,
     seed: Seed = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Run a netting set as its counterparty sees it, to check that side's charge."""
@@ -31,7 +32,7 @@ def command(
     warn(doubts_on(loaded))
     theirs = other_side(loaded, name, funding_spread=funding_spread)
     with progress_bar("Simulating") as progress:
-        result = run(theirs, paths=paths, seed=seed, out=out, resume=resume, progress=progress)
+        result = run(theirs, paths=paths, seed=seed, out=out, integration=integration, resume=resume, progress=progress)
     totals = result.views[(result.views.level == "book") & result.views.metric.isin(_SHOWN)]
     title = f"As {theirs.settings.bank} sees it, in {theirs.settings.base_currency}"
     show_table(totals[["metric", "value", "stderr", "running_bp"]], title)

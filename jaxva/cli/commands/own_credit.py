@@ -6,7 +6,7 @@ import typer
 from jaxva.api.own_credit import own_credit
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
 @on_a_cluster
@@ -21,12 +21,21 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Show whether each funding metric moves the right way with the bank's own spread."""
     with progress_bar("Differentiating") as progress:
         result = own_credit(
-            book, buckets=bucket or (), shapes=shapes, paths=paths, seed=seed, out=out, resume=resume, progress=progress
+            book,
+            buckets=bucket or (),
+            shapes=shapes,
+            paths=paths,
+            seed=seed,
+            out=out,
+            integration=integration,
+            resume=resume,
+            progress=progress,
         )
     table, info = result.own_credit, result.info
     wide = table.pivot_table("derivative", "shape", "metric", sort=False) * 1e-4

@@ -5,7 +5,7 @@ import typer
 from jaxva.api.run import run
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
 @on_a_cluster
@@ -15,11 +15,21 @@ def command(
     paths: Paths = None,
     seed: Seed = None,
     method: Annotated[str | None, typer.Option(help="compressed, or direct to value every flow on every path.")] = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Simulate a book, and write its values, exposures and adjustments."""
     with progress_bar("Simulating") as progress:
-        result = run(book, paths=paths, seed=seed, method=method, out=out, resume=resume, progress=progress)
+        result = run(
+            book,
+            paths=paths,
+            seed=seed,
+            method=method,
+            out=out,
+            integration=integration,
+            resume=resume,
+            progress=progress,
+        )
     info, totals = result.info, result.xva[result.xva.level == "book"]
     size = ", ".join(
         f"{name.replace('_', ' ')} {info[name]:,}" for name in ("trades", "netting_sets", "dates", "paths")
@@ -28,4 +38,11 @@ def command(
         totals[["metric", "value", "stderr"]],
         f"The book on {info['valuation_date']}, in {info['base_currency']}: {size}",
     )
-    show_lines([*info["notes"], f"Results are in {out}, after {info['seconds']['total']:.1f} s."])
+    how = f"integrals over time, on {info['integration_dates']:,} dates" if info["daily_paths"] else "sums on the grid"
+    show_lines(
+        [
+            f"The adjustments are {how}.",
+            *info["notes"],
+            f"Results are in {out}, after {info['seconds']['total']:.1f} s.",
+        ]
+    )

@@ -6,7 +6,7 @@ import typer
 from jaxva.api.stress import METRICS, stress
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import HEADLINES, progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, BookPath, Out, Paths, Resume, Seed
+from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
 @on_a_cluster
@@ -25,12 +25,23 @@ def command(
     out: Out = OUT,
     paths: Paths = None,
     seed: Seed = None,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Revalue a book under scenarios, or search for what hurts it most."""
     with progress_bar("Stressing") as progress:
         asked = {"worst": worst, "loss": loss, "metrics": metric or METRICS, "covariance": covariance}
-        result = stress(book, scenarios, **asked, paths=paths, seed=seed, out=out, resume=resume, progress=progress)
+        result = stress(
+            book,
+            scenarios,
+            **asked,
+            paths=paths,
+            seed=seed,
+            out=out,
+            integration=integration,
+            resume=resume,
+            progress=progress,
+        )
     if scenarios:
         rows = result.stress[(result.stress.level == "book") & result.stress.metric.isin(HEADLINES)]
         show_table(rows[["scenario", "metric", "value", "change", "estimate"]], "In full, and from the sensitivities")

@@ -6,7 +6,7 @@ import typer
 from jaxva.api.what_if import what_if
 from jaxva.cli.cluster import on_a_cluster
 from jaxva.cli.display import progress_bar, show_lines, show_table
-from jaxva.cli.options import OUT, Out, Resume
+from jaxva.cli.options import OUT, Integration, Out, Resume
 
 _SHOWN = 20  # candidates
 
@@ -30,6 +30,7 @@ def command(
     ] = None,
     break_even: Annotated[bool, typer.Option(help="Solve for the rate that leaves nothing to charge.")] = True,
     compare: Annotated[bool, typer.Option(help="Also price the change without thresholds and without netting.")] = True,
+    integration: Integration = None,
     resume: Resume = False,
 ) -> None:
     """Price a change to the book against a finished run, on that run's paths."""
@@ -43,6 +44,7 @@ def command(
             break_even=break_even,
             compare=compare,
             out=out,
+            integration=integration,
             resume=resume,
             progress=progress,
         )

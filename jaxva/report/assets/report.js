@@ -6,6 +6,7 @@ const LINES = {
   epe: ["Expected positive", "#1f62b4", 1],
   ene: ["Expected negative", "#c8553d", -1],
   pfe: ["Potential future", "#8a94a6", 1],
+  peak_pfe: ["Highest potential future since the date before", "#d9a441", 1],
   eim: ["Expected initial margin", "#2a9d8f", 1],
   capital: ["Expected capital", "#7b4ea3", 1],
   positive: ["Need", "#1f62b4", 1],
@@ -31,7 +32,7 @@ function draw(id, dates, keys, valuesOf) {
 }
 
 const ofBook = (key) => charts.book[key];
-draw("exposure-chart", charts.dates, ["epe", "ene", "pfe"], ofBook);
+draw("exposure-chart", charts.dates, ["epe", "ene", "peak_pfe", "pfe"].filter(ofBook), ofBook);
 draw("margin-chart", charts.dates, ["eim"], ofBook);
 draw("capital-chart", charts.dates, ["capital"], ofBook);
 draw("funding-chart", charts.dates, ["positive", "negative", "expected"], (key) => charts.funding[key]);

@@ -1,0 +1,47 @@
+"""What the integrals over all days cost beside sums on the grid, and how near a large book comes to a daily grid."""
+
+import numpy as np
+import pandas as pd
+from common import SCRATCH, SMALL, timed, verdict
+
+import jaxva
+
+CASE_STUDY = {"trades": 40, "counterparties": 4} if SMALL else {"trades": 8000, "counterparties": 400}
+PATHS, SAMPLE = (256, 2) if SMALL else (16_384, 40)
+
+
+def cost(name, book, *options):
+    """With nothing compiled, and then with the compiled code kept."""
+    for state in ("cold", "warm"):
+        seconds = {
+            way: timed("run", book, "--integration", way, *options, out=SCRATCH / name / way).seconds
+            for way in ("grid", "continuous")
+        }
+        verdict(
+            f"{name}, {state}: the default over sums on the grid", seconds["continuous"] / seconds["grid"], at_most=1.5
+        )
+
+
+def against_a_daily_grid(folder):
+    """A sample of the sets, in a book of their own that is small enough to be valued on every day."""
+    book, whole = jaxva.load(folder), pd.read_csv(SCRATCH / "case study" / "continuous" / "xva.csv")
+    names = np.random.default_rng(1).choice(book.trades.netting_set.unique(), SAMPLE, replace=False)
+    kept = {
+        name: table[table.netting_set.isin(names)]
+        for name, table in (("trades", book.trades), ("netting_sets", book.netting_sets))
+    }
+    settings = {"simulation": {"integration_dates": 100_000, "seed": 2, "memory_gb": 16}}
+    daily = jaxva.run(jaxva.load(book, **kept, settings=settings), paths=PATHS).xva
+    both = daily.merge(whole, on=["level", "name", "metric"]).query(
+        "level == 'netting_set' and metric == 'ucva' and value_x > 0"
+    )
+    off = abs(both.value_y / both.value_x - 1)
+    print(f"The daily figures' own error: median {(both.stderr_x / both.value_x).median():.2%}")
+    verdict("The share of sets within 2% of a daily grid", (off <= 0.02).mean(), at_least=0.9)
+    verdict("The worst set", off.max(), at_most=0.06)
+
+
+cost("dealer", jaxva.example("dealer", SCRATCH / "dealer_book"), *["--paths", PATHS] * SMALL)
+case_study = jaxva.example("case-study", SCRATCH / "case_book", **CASE_STUDY)
+cost("case study", case_study, "--paths", PATHS)
+against_a_daily_grid(case_study)

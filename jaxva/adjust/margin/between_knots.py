@@ -1,0 +1,80 @@
+"""A historical risk measure on the daily timeline: taken on fewer days, and linear in time between them.
+
+A measure tries a hundred shocks on every path, and changes slowly. The knots are daily at first, and then a 32nd of the
+time from today apart, up to four weeks.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int, PyTree
+
+from jaxva.adjust.margin.historical_var import RiskLayout, lay_out_risk
+from jaxva.adjust.protocol import MemoryUse, PricingContext
+from jaxva.book.margin import Margin
+from jaxva.resolve.resolved import Resolved
+from jaxva.value.valuer import BoundValuer, PathBlock
+
+_GROWTH, _WIDEST = 32, 28
+
+
+class Blend(NamedTuple):
+    """Each result takes the measure's row `source`, with these weights on the knots `left` and `left` + 1."""
+
+    source: Int[np.ndarray, " row"]
+    left: Int[np.ndarray, "date row"]
+    weights: Float[np.ndarray, "2 date row"]
+
+
+class BetweenKnots(NamedTuple):
+    """`risk` is the layout of the measure on the knots, and then the `Valuer` that is built from it."""
+
+    risk: PyTree
+    blend: Blend
+
+    @property
+    def memory(self) -> MemoryUse:
+        fixed, per_path = self.risk.memory
+        return MemoryUse(fixed, per_path + 24.0 * self.blend.left.size)
+
+    def build(self, context: PricingContext) -> "BetweenKnots":
+        return self._replace(risk=self.risk.build(context))
+
+    def bind(self, block: PathBlock) -> BoundValuer:
+        dated, measure = self.risk.bind(block)
+        on_knots = jax.lax.map(jax.checkpoint(measure), dated)  # pyright: ignore[reportPrivateImportUsage]
+        source, left, weights = self.blend
+        first, second = (weights[k][..., None] * on_knots[left + k, source[None]] for k in (0, 1))
+        return BoundValuer(first + second, lambda values: values)
+
+
+def lay_out_risk_on_timeline(
+    resolved: Resolved,
+    method: Margin,
+    group: Int[np.ndarray, " trade"],
+    groups: int,
+    mirrored: Int[np.ndarray, " both"],
+    lag: Int[np.ndarray, " group"] | None = None,
+) -> RiskLayout | BetweenKnots:
+    """The rows of `lay_out_risk`. On the daily timeline all follow again, as they were `lag` days before."""
+    timeline = resolved.timeline
+    if timeline.early is None:
+        return lay_out_risk(resolved, method, group, groups, mirrored)
+    knots = [0]
+    while knots[-1] < timeline.grid[-1]:
+        knots.append(min(knots[-1] + int(np.clip(knots[-1] // _GROWTH, 1, _WIDEST)), timeline.grid[-1]))
+    knots = np.array(knots, np.int32)
+    risk = lay_out_risk(resolved, method, group, groups, mirrored, knots)
+
+    last = np.zeros(groups + 1, int)
+    np.maximum.at(last, group, resolved.portfolio.last)
+    source, owner = np.arange(len(risk.sides.group)), risk.sides.group
+    day = np.repeat(timeline.grid[:, None], len(source), axis=1)
+    if lag is not None:
+        day = np.hstack([day, np.maximum(day - lag[owner][None], 0)])
+        source, owner = np.tile(source, 2), np.tile(owner, 2)
+    left = np.minimum(np.searchsorted(knots, day, side="right") - 1, len(knots) - 2)
+    # The measure ends at once with the last payment, so the last knot before that holds until then.
+    share = (day - knots[left]) / np.diff(knots)[left] * (knots[left + 1] < last[owner][None])
+    return BetweenKnots(risk, Blend(source, left, np.stack([1 - share, share]) * (day < last[owner][None])))
