@@ -22,6 +22,7 @@ def test_a_funding_set_sees_one_exchange_rate():
         assert value == pytest.approx(expected, abs=3 * error + 0.005 * expected) and error < 0.02 * expected
 
 
+@pytest.mark.slow
 def test_options_and_ndfs_take_the_jump_as_a_forward_does():
     trades = [
         cashflow(netting_set="FORWARD", type="fx_forward", end="2028-06-20", **FX),
@@ -61,7 +62,8 @@ def test_the_pools_derivatives_and_what_ifs_follow_the_one_rate():
     )
 
 
+@pytest.mark.slow
 def test_a_hedge_has_no_counterparty_and_so_no_jump():
-    result = jaxva.hedge(CASES / "hedge_candidate", CASES / "hedge_candidate" / "hedges.csv", paths=512)
+    result = jaxva.hedge(CASES / "hedge_candidate", CASES / "hedge_candidate" / "hedges.csv", paths=512, integration="grid")
     risk = result.hedge_risk.set_index("quotes")
     assert result.hedge_notionals.notional[0] > 0 and risk.after["all"] < 0.7 * risk.before["all"]

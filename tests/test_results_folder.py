@@ -24,6 +24,7 @@ def books():
     return first, jaxva.load(first, trades=first.trades.assign(notional=2e7))
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused_at_its_start(books, tmp_path):
     def intrude(done, total):
         with pytest.raises(jaxva.BookError, match="Another run is writing"):

@@ -72,6 +72,7 @@ def test_an_unknown_format_and_a_folder_with_no_run_are_refused(folder, tmp_path
         load_run(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_run_of_another_release_is_simulated_again(original, folder):
     edit_manifest(folder, jaxva="0.0.0")
     with pytest.warns(BookWarning, match="made by jaxva 0.0.0"):

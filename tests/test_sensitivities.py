@@ -75,6 +75,7 @@ def test_a_flow_on_a_pillar_has_a_delta_to_that_pillar_alone(found):
     assert risks.sensitivity.item() == pytest.approx(-time * 1e6 * np.exp(-0.038 * time), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_gradients_are_continuous_through_zero_mean_reversion():
     tables = [
         sensitivities(small_book(model={"USD": {"mean_reversion": level}})).sensitivity.to_numpy()
@@ -90,7 +91,7 @@ def test_each_level_adds_up_to_the_book(found):
     for level in ("funding_set", "counterparty", "netting_set"):
         rows = sums if level == "funding_set" else sums.drop("fva")
         np.testing.assert_allclose(rows[level], rows.book, rtol=1e-9, atol=1e-4)
-    assert "no rows below it: fva" in found.info["notes"][0]
+    assert "no rows below it: fva" in found.info["notes"][-1]
 
 
 def test_allocations_add_up_to_each_metric(book, found):
@@ -114,6 +115,7 @@ def test_fva_moves_with_a_counterpartys_spread_as_a_large_bump_says():
         assert entry(table, "fva", "hazard", name, "5Y") == pytest.approx(difference, abs=3 * error)
 
 
+@pytest.mark.slow
 def test_gammas_are_second_differences_of_the_value(book):
     result = risk(book, "ucva", gammas=["rates USD-SOFR", "hazard ALDER 5Y"])
     gammas = result.gammas.set_index(["shift", "shift2"]).gamma

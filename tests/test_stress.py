@@ -79,6 +79,7 @@ def test_the_smallest_move_causes_the_loss_and_no_other_of_its_length_loses_more
     assert losses.idxmax() == "smallest_move"
 
 
+@pytest.mark.slow
 def test_the_parts_of_an_explanation_sum_to_the_change_and_each_has_its_cause():
     later = {"valuation_date": "2026-06-22"}
     old, rolled = book_with(), book_with(**later)

@@ -48,6 +48,7 @@ def test_profiles_keep_the_grids_dates_and_sums_on_the_grid_warn(forwards):
     pd.testing.assert_frame_equal(summed.exposure[columns], forwards[0].exposure[columns], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_what_if_of_a_forward_that_ends_before_the_first_grid_date(forwards):
     before, folder = forwards
     book = jaxva.load(FORWARDS)
@@ -62,6 +63,7 @@ def test_a_what_if_of_a_forward_that_ends_before_the_first_grid_date(forwards):
         assert found["book", "book", "ucva"] > 3000
 
 
+@pytest.mark.slow
 def test_a_set_does_not_depend_on_what_the_others_hold(forwards):
     book = jaxva.load(FORWARDS)
     alone = jaxva.run(jaxva.load(book, trades=book.trades[book.trades.netting_set == "atm_3m_spot"]))
