@@ -64,6 +64,8 @@ def test_the_pools_derivatives_and_what_ifs_follow_the_one_rate():
 
 @pytest.mark.slow
 def test_a_hedge_has_no_counterparty_and_so_no_jump():
-    result = jaxva.hedge(CASES / "hedge_candidate", CASES / "hedge_candidate" / "hedges.csv", paths=512, integration="grid")
+    result = jaxva.hedge(
+        CASES / "hedge_candidate", CASES / "hedge_candidate" / "hedges.csv", paths=512, integration="grid"
+    )
     risk = result.hedge_risk.set_index("quotes")
     assert result.hedge_notionals.notional[0] > 0 and risk.after["all"] < 0.7 * risk.before["all"]

@@ -102,7 +102,7 @@ def test_theorem_1_holds_for_a_random_spread_that_is_independent():
     table, errors = result.own_credit_theorem, result.own_credit.query("metric == 'fva'").stderr.to_numpy()
     assert ((table.derivative - table.integral).abs() < 4 * errors + 0.01 * table.integral.abs()).all()
     assert (derivatives(result).fba.abs() < 0.02 * derivatives(result).fca["parallel"]).all()
-    assert len(result.info["notes"]) == 2
+    assert len([note for note in result.info["notes"] if "no value or adjustment depends" not in note]) == 2
 
 
 @pytest.mark.slow

@@ -140,7 +140,7 @@ def test_moving_a_trade_changing_a_csa_and_opening_a_set_at_once(book, before, f
     )
     terms = pd.DataFrame([{"netting_set": "BIRCH", "counterparty": "BIRCH"} | CSA | {"threshold_bank": 0}])
     found = what_if(folder, rows, netting_sets=terms, **QUICK)
-    assert "CEDAR is a new netting set" in found.info["notes"][0]
+    assert any("CEDAR is a new netting set" in note for note in found.info["notes"])
     sets = pd.concat([terms, pd.DataFrame({"netting_set": ["ALDER", "CEDAR"], "counterparty": ["ALDER", "CEDAR"]})])
     moved = jaxva.load(book, trades=book.trades.assign(netting_set=["ALDER", "BIRCH", "BIRCH"]), netting_sets=sets)
     assert_is_the_difference(

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxva.api.publish import holds_its_folder, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on
-from jaxva.book.load import Book, fingerprints, with_simulation
+from jaxva.book.load import Book, book_digest, fingerprints, with_simulation
 from jaxva.core.errors import BookError
 from jaxva.engine.plan import Plan, make_plan
 from jaxva.engine.runner import Progress, Runner
@@ -49,7 +49,9 @@ def explain(
             runs[step] = done[key]
     table = explain_table(runs, plan.sampling.weights)
     doubts = tuple(f"In the first book: {text}" for text in doubts_on(old) if text not in doubts_on(new))
-    return publish("explain", plan, Findings({"explain": table}, warnings=doubts), out, old.files)
+    return publish(
+        "explain", plan, Findings({"explain": table}, warnings=doubts), out, old.files, first_book=book_digest(old)
+    )
 
 
 def _plan_step(step: str, book: Book) -> Plan:

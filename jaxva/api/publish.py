@@ -84,11 +84,16 @@ def listed(words: str | Iterable[str]) -> list[str]:
     return [words] if isinstance(words, str) else list(dict.fromkeys(map(str, words)))
 
 
-def publish(name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[object] = ()) -> Result:
-    """With `out`, the tables are written there, and what was run to `NAME.json`. No file among `inputs` is replaced."""
+def publish(
+    name: str, plan: Plan, found: Findings, out: str | Path | None, inputs: Iterable[object] = (), **more: str
+) -> Result:
+    """With `out`, the tables are written there, and what was run to `NAME.json`. No file among `inputs` is replaced.
+
+    `more` is added to that record.
+    """
     with jax.enable_x64(True):
         found = Findings(notes=notes_on(plan.resolved), warnings=payoff_doubts(plan)) | found
-    info = describe(plan, found)
+    info = describe(plan, found) | more
     if out is not None:
         write_work(name, found.tables, info, Path(out), plan.resolved.book, inputs)
     warn(found.warnings)

@@ -50,12 +50,17 @@ def superseded(out: Path, info: RunRecord) -> dict[str, str]:
     stale, kept = {}, set()
     for work, record in records.items():
         names = [f"{work}.json", *(f"{name}.csv" for name in record["tables"]), *_OF_A_RUN * (work == "run")]
-        if same_book(record, info):
+        if same_book(record, info) or _books(record) & _books(info):
             kept |= set(names)
             continue
         names += _UNRECORDED if "book" not in record else ()
         stale |= dict.fromkeys(names, f"{SUPERSEDED}/{work}")
     return {name: place for name, place in stale.items() if name not in kept and (out / name).is_file()}
+
+
+def _books(record: RunRecord) -> set[str]:
+    """An explanation is a result of both its books."""
+    return {record[key] for key in ("book", "first_book") if key in record}
 
 
 def read_record(out: Path, work: str) -> RunRecord | None:
