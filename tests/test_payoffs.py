@@ -58,7 +58,8 @@ def result():
     ]
     sets |= {payoff.netting_set: {"counterparty": "ALDER"} for payoff in payoffs} | {"covered": CSA, "own covered": CSA}
     book = make_book(trades, sets, FLAT, model=EURO_MODELS, correlations={"EUR/EURUSD": 0.4})
-    return jaxva.run(jaxva.load(book, payoffs=payoffs))
+    with pytest.warns(jaxva.BookWarning, match="payoff own covered: .* may be too high"):
+        return jaxva.run(jaxva.load(book, payoffs=payoffs))
 
 
 @pytest.mark.slow
