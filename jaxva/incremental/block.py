@@ -37,7 +37,7 @@ class Pools(NamedTuple):
     change: Float[Array, "pool member"]
 
 
-Seed = tuple[Array | np.ndarray, Array | np.ndarray, np.uint32]  # Sobol points, the seed and the block
+Seed = tuple[PyTree, PyTree, PyTree]  # Sobol points, the seed and the block's number
 
 
 class SavedBlock(NamedTuple):

@@ -95,7 +95,7 @@ def _measure(
     paths = simulate(context.dynamics, layout.bridge, stream(points, seed, np.uint32(0)), int(layout.random.pooled))
     exercised = exercise_on(paths, context.holdings.decisions, len(layout.holdings.gates.day))
 
-    def measure(risk: RiskLayout, precision: str) -> Array:
+    def measure(risk: RiskLayout, precision: str | type) -> Array:
         part, block = in_precision((risk.build(context), PathBlock(context.dynamics, paths, exercised)), precision)
         dated, function = part.bind(block)
         return jax.lax.map(function, dated).astype(float)

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.adjust.sums import positive
@@ -61,10 +60,10 @@ class Call(NamedTuple):
 
 
 def build_terms(values: Float[Array, " input"], layout: TermsLayout) -> CsaTerms:
-    def column(place: Int[np.ndarray, "csa ..."]) -> Any:
+    def column(place: Any) -> Any:
         return None if place is None else pick(values, place)[:, None]
 
-    def threshold(place: Int[np.ndarray, "csa ..."], triggers: Triggers | None) -> Threshold:
+    def threshold(place: Any, triggers: Triggers | None) -> Threshold:
         amount = pick(values, place, _NO_POSTING)[:, None] + _TRACE
         if triggers is None:
             return Threshold(amount, None, None)
