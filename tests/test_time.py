@@ -120,10 +120,7 @@ def test_initial_margin_leaves_the_spikes_and_what_is_posted_lowers_dva():
     for name, wanted in {"pay_both": 810, "pay_both_qfloat": 3170, "pay_both_rollbefore": 810}.items():
         assert metric(result, "ucva", name) == pytest.approx(wanted, rel=0.1)
     assert metric(result, "dva", "pay_both") == pytest.approx(860, rel=0.1)
-    # The two differ only in who defaults first, which is the counterparty's 2% against the bank's 1.5%.
-    assert metric(result, "dva", "pay_both") / 0.015 == pytest.approx(
-        metric(result, "ftdcva", "rec_both") / 0.02, rel=0.05
-    )
+    assert metric(result, "dva", "pay_both") == pytest.approx(metric(result, "ftdcva", "rec_both"), rel=1e-4)
 
 
 @pytest.mark.slow
