@@ -16,6 +16,7 @@ from jaxva.examples.case_study import write_book
 SMALL = "--small" in sys.argv  # a smoke test: sizes are cut, and the ratios mean nothing
 _SCRATCH = tempfile.TemporaryDirectory(prefix="jaxva-bench-")
 SCRATCH = Path(_SCRATCH.name)
+os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
 
 
 class Measure(NamedTuple):
@@ -42,7 +43,7 @@ def swap_book(trades, sets, *, currency="USD", paths=65536, settings=None, **opt
 def timed_process(*command):
     """Wall time and peak memory. Compiled code is kept between the processes of one benchmark, and no longer."""
     started = time.perf_counter()
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(SCRATCH / "cache")}
+    environment = os.environ | {"JAXVA_CACHE": str(SCRATCH / "cache")}
     child = subprocess.Popen(list(map(str, command)), env=environment, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)

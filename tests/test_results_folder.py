@@ -107,7 +107,7 @@ def test_a_command_runs_with_no_home_folder_and_with_one_that_cannot_be_written(
 @pytest.mark.slow
 def test_a_damaged_cache_heals_in_silence(tmp_path):
     command("check", BOOK, env=without_a_cache(HOME=str(tmp_path)))
-    entry = max(tmp_path.rglob("*-cache"), key=lambda path: path.stat().st_size)
+    entry = max(tmp_path.rglob("*.executable"), key=lambda path: path.stat().st_size)
     entry.write_bytes(entry.read_bytes()[:100])
     done = command("check", BOOK, env=without_a_cache(HOME=str(tmp_path)))
     assert (done.returncode, done.stderr) == (0, "") and entry.stat().st_size > 100

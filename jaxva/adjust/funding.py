@@ -123,7 +123,7 @@ def pool(
 
     @jax.custom_jvp
     def credit_risk(survival: Array, position: Array, live: Array, net: Array, group: Array) -> tuple[Array, Array]:
-        return jnp.zeros_like(net), jnp.zeros_like(net)
+        return 0 * net, 0 * net  # not constants, which under `vmap` would lack the axis that their tangents have
 
     @credit_risk.defjvp
     def _(primals: Any, tangents: Any) -> Any:

@@ -16,7 +16,7 @@ from jaxva.engine.plan import make_plan
 from jaxva.market.credit_layout import credit_curves
 from jaxva.products.portfolio import resolve_trades
 from jaxva.products.universe import survey
-from jaxva.resolve.notes import notes_on, warnings_on
+from jaxva.resolve.notes import notes_on
 from jaxva.resolve.resolved import resolve
 
 
@@ -35,7 +35,7 @@ def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
         with jax.enable_x64(True):
             plan = faults.attempt(make_plan, loaded)
             notes = notes_on(plan.resolved) if plan else loaded.notes
-            doubts = list(warnings_on(plan.resolved) if plan else doubts_on(loaded))
+            doubts = list(plan.warnings if plan else doubts_on(loaded))
             if plan is None:
                 _look_further(loaded, faults)
     doubts += [str(warning.message) for warning in caught if issubclass(warning.category, BookWarning)]

@@ -68,7 +68,7 @@ def cube(
         _check_size(plan, 3 * len(names) + (0 if held is None else len(held)))
         found = simulate_cube(plan, known.get_indexer(names), held, Runner(progress))
 
-    universe, grid, curves = resolved.universe, resolved.timeline.grid, resolved.today.curves
+    universe, grid, curves = resolved.universe, resolved.timeline.shown, resolved.today.curves
     logs, count = np.asarray(curves.by_asset), len(universe.currencies)
     forward = DAYS_A_YEAR * -np.diff(logs[:count], append=2 * logs[:count, -1:] - logs[:count, -2:-1])[:, grid]
     in_base = (curves.spot[:, None] * np.exp(logs[:, grid] - logs[:1, grid]))[..., None] * np.exp(
@@ -103,7 +103,7 @@ def cube(
 def _check_size(plan: Plan, rows: int) -> None:
     """`rows` are the series asked for, to which the market's are added."""
     resolved, budget = plan.resolved, plan.resolved.book.settings.simulation.memory_gb
-    dates, paths = len(resolved.timeline.grid), plan.sampling.paths
+    dates, paths = len(resolved.timeline.shown), plan.sampling.paths
     series = np.dtype(plan.layout.precision).itemsize * (rows + 1) + 8 * 5 * len(resolved.universe.assets)
     if (size := series * dates * paths / 1e9) > budget:
         raise BookError(

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from jaxva import examples
+from jaxva.core.activity import doing
 from jaxva.core.errors import BookError, suggest
 from jaxva.report.files import check_folder
 
@@ -42,5 +43,6 @@ def example(name: str, folder: str | Path, *, trades: int | None = None, counter
     if folder.is_dir() and any(folder.iterdir()):
         raise BookError(f"{folder} is not empty, and nothing in it will be overwritten. Name a new folder.")
     check_folder(folder)
-    known[name](folder, **size)
+    with doing("Writing the example"):
+        known[name](folder, **size)
     return folder

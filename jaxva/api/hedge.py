@@ -14,6 +14,7 @@ from jaxva.book.doubts import doubts_on_rows
 from jaxva.book.hedges import read_hedges
 from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
+from jaxva.core.defaults import HEDGED_METRIC
 from jaxva.core.errors import BookError
 from jaxva.engine.runner import Progress
 from jaxva.greeks.candidates import candidate_deltas
@@ -23,7 +24,6 @@ from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.report.findings import Findings
 from jaxva.report.hedge import hedge_findings
 
-METRIC = "ucva"
 _ASSUMED = "No covariance was given, so round ten-day moves are assumed. The table hedge_covariance states them."
 
 
@@ -31,7 +31,7 @@ _ASSUMED = "No covariance was given, so round ten-day moves are assumed. The tab
 def hedge(
     book: Book | str | Path,
     hedges: Source,
-    metrics: str | Iterable[str] = METRIC,
+    metrics: str | Iterable[str] = HEDGED_METRIC,
     *,
     covariance: Source | None = None,
     aversion: float = 1.0,
@@ -50,7 +50,7 @@ def hedge(
     """
     metrics = listed(metrics)
     if not metrics:
-        raise BookError(f"There is no metric to hedge. Name one, such as {METRIC}.")
+        raise BookError(f"There is no metric to hedge. Name one, such as {HEDGED_METRIC}.")
     if not 0 < aversion < np.inf:
         raise BookError(f"aversion is {aversion:g}, but must be a positive number.")
     book = with_simulation(book, paths=paths, seed=seed, integration=integration)

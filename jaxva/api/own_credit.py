@@ -37,7 +37,7 @@ def own_credit(
     book = with_simulation(book, paths=paths, seed=seed, integration=integration)
     with jax.enable_x64(True):
         plan = planned(book)
-        daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.grid[-1]))
+        daily = read_shapes(listed(buckets), shapes, book.settings, int(plan.resolved.timeline.shown[-1]))
         runner = runner_for("own_credit", book, out, resume, progress, pd.DataFrame(daily))
         found = own_credit_findings(plan, own_credit_derivatives(plan, daily, runner))
     return publish("own_credit", plan, found, out, [shapes])

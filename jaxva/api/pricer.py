@@ -92,10 +92,11 @@ def pricer(
     arrays = jax.tree.map(
         lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, (plan.layout, draws_of(sampling))
     )
+    sizes = np.ones(len(plan.resolved.book.trades))
     by_block = eqx.Partial(_by_block, *arrays, sampling.blocks, len(plan.values))
-    shapes = jax.eval_shape(by_block, np.concatenate([plan.values, plan.sizes, [0]]))
+    shapes = jax.eval_shape(by_block, np.concatenate([plan.values, sizes, [0]]))
     _, unravel = ravel_pytree(jax.tree.map(lambda own: np.zeros(own.shape), shapes))
-    steps = np.concatenate([bumps(plan.resolved), np.full(len(plan.sizes), _SIZE_BUMP), [1]])
+    steps = np.concatenate([bumps(plan.resolved), np.full(len(sizes), _SIZE_BUMP), [1]])
     function = with_differenced_hessian(eqx.Partial(_flat, by_block), jnp.asarray(steps))
 
     def price(quotes: Quotes, key: PRNGKeyArray | None = None) -> Prices:
@@ -116,7 +117,7 @@ def pricer(
 
     labels = tuple(plan.resolved.inputs[LABELS].itertuples(index=False, name=None))
     return price, Quotes(
-        jnp.asarray(plan.values), jnp.asarray(plan.sizes), labels, tuple(plan.resolved.book.trades.trade_id)
+        jnp.asarray(plan.values), jnp.asarray(sizes), labels, tuple(plan.resolved.book.trades.trade_id)
     )
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from jaxva.api.result import Result
 from jaxva.book.load import Book, book_digest, fingerprints
+from jaxva.core.activity import doing
 from jaxva.core.errors import BookError, BookWarning
 from jaxva.core.provenance import code_digest, made_by
 from jaxva.engine.checkpoint import FOLDER, Checkpoint
@@ -25,7 +26,7 @@ from jaxva.report.findings import Findings
 from jaxva.report.folder import report_for
 from jaxva.report.ownership import sole_writer, superseded
 from jaxva.report.payoffs import payoff_doubts
-from jaxva.resolve.notes import notes_on, warnings_on
+from jaxva.resolve.notes import notes_on
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -41,7 +42,7 @@ def holds_its_folder(verb: Callable[Arguments, Returned]) -> Callable[Arguments,
         if named.get("out") is not None and jax.process_index():
             named["out"] = None
         out = cast(str | Path | None, named.get("out"))
-        with sole_writer(out):
+        with doing("Working on the book", hidden=named.get("progress") is not None), sole_writer(out):
             result = verb(*given, **named)
             if out is not None:
                 shutil.rmtree(_unfinished(out, verb.__name__), ignore_errors=True)
@@ -70,8 +71,9 @@ def runner_for(
 
 def planned(book: Book) -> Plan:
     """The book's plan. Its warnings are issued now, before any long work. Needs 64-bit mode."""
-    plan = make_plan(book)
-    warn(warnings_on(plan.resolved))
+    with doing("Laying out the trades and building the curves"):
+        plan = make_plan(book)
+    warn(plan.warnings)
     return plan
 
 
@@ -122,7 +124,8 @@ def write_work(
     stale = superseded(out, info) if book else {}
     if work == "run":
         stale.pop(FILE, None)  # which the run replaces next
-    write_results(out, contents, book, inputs, stale)
+    with doing("Writing the results"):
+        write_results(out, contents, book, inputs, stale)
 
 
 def describe_book(book: Book) -> dict[str, Any]:
@@ -138,13 +141,13 @@ def describe(plan: Plan, found: Findings) -> dict[str, Any]:
         "base_currency": book.settings.base_currency,
         "trades": len(book.trades),
         "netting_sets": len(plan.resolved.agreements.sets),
-        "dates": len(plan.resolved.timeline.grid),
+        "dates": len(plan.resolved.timeline.shown),
         "paths": sampling.paths,
         "block_paths": sampling.size,
         "pfe_paths": sampling.size * sum(len(blocks[: sampling.quantile_blocks]) for blocks in sampling.batches),
         "seed": sampling.seed,
         "integration": book.settings.simulation.integration,
-        "integration_dates": len((plan.resolved.daily_timeline or plan.resolved.timeline).grid),
+        "integration_dates": len((plan.resolved.daily_timeline or plan.resolved.timeline).shown),
         "daily_paths": sampling.daily_size * sum(len(sampling.daily_blocks(blocks)) for blocks in sampling.batches),
         "method": book.settings.simulation.method,
         "precision": plan.layout.precision,
@@ -153,5 +156,5 @@ def describe(plan: Plan, found: Findings) -> dict[str, Any]:
         "meanings": {metric.name: metric.meaning for metric in book.metrics},
         "tables": list(found.tables),
         "notes": list(found.notes),
-        "warnings": [*warnings_on(plan.resolved), *found.warnings],
+        "warnings": [*plan.warnings, *found.warnings],
     }

@@ -54,7 +54,7 @@ def sa_ccr(
     floor = margined * (terms.threshold + terms.mta - terms.nica).clip(0).to_numpy()
     with jax.enable_x64(True):
         delta = _deltas(table, chosen, hedging.constants)
-        parts = jax.device_get(compiled(parts_today)(hedging, delta, np.ones(1), uncovered, floor))
+        parts = jax.device_get(compiled(parts_today, "brief")(hedging, delta, np.ones(1), uncovered, floor))
     columns = ["ead", "replacement_cost", "multiplier", "add_on", *(f"add_on_{name}" for name in CLASSES)]
     return pd.DataFrame({"netting_set": sets.index} | {name: parts[name] for name in columns})
 
@@ -64,7 +64,7 @@ def _deltas(table: pd.DataFrame, rules: Rules, constants: Constants) -> np.ndarr
     shift, shifts_itself = table["shift"].fillna(0), (table.asset_class == "interest_rate") & table["shift"].isna()
     terms = (column.fillna(1).to_numpy() for column in (table.price + shift, table.strike + shift, table.expiry))
     call, volatility = np.where(table.option == "call", 1.0, -1.0), supervisory(table, "volatility", rules)
-    options = compiled(option_delta)(call, *terms, volatility, shifts_itself.to_numpy(), constants)
+    options = compiled(option_delta, "brief")(call, *terms, volatility, shifts_itself.to_numpy(), constants)
     slope = rules["tranche_slope"]
     tranches = rules["tranche_scale"] / ((1 + slope * table.attachment) * (1 + slope * table.detachment))
     return np.where(table.option != "", options, tranches.fillna(1))

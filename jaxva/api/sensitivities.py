@@ -9,6 +9,7 @@ import pandas as pd
 from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.load import Book, with_simulation
+from jaxva.core.defaults import RISK_METRICS
 from jaxva.core.errors import BookError
 from jaxva.engine.runner import Progress
 from jaxva.greeks.gamma import curvature
@@ -17,12 +18,10 @@ from jaxva.greeks.quotes import Names
 from jaxva.report.findings import Findings
 from jaxva.report.sensitivities import choose_figures, choose_names, first_order, joined, largest_risks, second_order
 
-METRICS = ("ucva", "dva", "fva")
-
 
 def sensitivities(
     book: Book | str | Path,
-    metrics: str | Iterable[str] = METRICS,
+    metrics: str | Iterable[str] = RISK_METRICS,
     *,
     by: str | Iterable[str] = (),
     names: str | Iterable[str] = (),
@@ -40,7 +39,7 @@ def sensitivities(
 @holds_its_folder
 def risk(
     book: Book | str | Path,
-    metrics: str | Iterable[str] = METRICS,
+    metrics: str | Iterable[str] = RISK_METRICS,
     *,
     by: str | Iterable[str] = (),
     names: str | Iterable[str] = (),
@@ -60,7 +59,7 @@ def risk(
     """
     book, metrics = with_simulation(book, paths=paths, seed=seed, integration=integration), listed(metrics)
     if not metrics:
-        raise BookError(f"There is no metric to differentiate. Name one, such as {METRICS[0]}.")
+        raise BookError(f"There is no metric to differentiate. Name one, such as {RISK_METRICS[0]}.")
     with jax.enable_x64(True):
         plan = planned(book)
         chosen, quotes = choose_names(plan, listed(by), listed(names)), Names(plan.resolved.inputs)

@@ -13,6 +13,7 @@ from jaxva.book.covariance import read_covariance
 from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
 from jaxva.book.scenarios import read_scenarios
+from jaxva.core.defaults import LOSS_METRICS
 from jaxva.core.errors import BookError
 from jaxva.engine.runner import Progress
 from jaxva.greeks.moves import moves_of, usual_covariance
@@ -22,7 +23,6 @@ from jaxva.scenarios.revaluation import revalued, scenario_values
 from jaxva.scenarios.smallest_move import smallest_move
 from jaxva.scenarios.worst_paths import worst_paths
 
-METRICS = ("ucva", "fva")
 _ASSUMED = "No covariance was given, so a move is measured against round ten-day moves of the quotes."
 
 
@@ -33,7 +33,7 @@ def stress(
     *,
     worst: int = 0,
     loss: float | None = None,
-    metrics: str | Iterable[str] = METRICS,
+    metrics: str | Iterable[str] = LOSS_METRICS,
     covariance: Source | None = None,
     paths: int | None = None,
     seed: int | None = None,

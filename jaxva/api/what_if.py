@@ -13,11 +13,12 @@ from jaxva.api.publish import describe_book, holds_its_folder, listed, runner_fo
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on_rows
 from jaxva.book.io.table import Source
+from jaxva.core.activity import doing
 from jaxva.core.errors import BookError, BookWarning
 from jaxva.engine.runner import Progress, Runner
 from jaxva.incremental.cases import make_cases
 from jaxva.incremental.changes import Changes, read_changes
-from jaxva.incremental.rates import break_even, candidate_annuities
+from jaxva.incremental.rates import candidate_annuities, price_and_solve, with_twins
 from jaxva.incremental.saved import OtherPaths, SavedRun
 from jaxva.incremental.saved_file import read_saved
 from jaxva.incremental.trial import Trial, in_groups
@@ -32,7 +33,8 @@ Tables = dict[str, pd.DataFrame]
 
 def load_run(folder: str | Path) -> SavedRun:
     """The run that `run(out=folder)` saved, checked and ready for any number of calls of `what_if`."""
-    return read_saved(Path(folder))
+    with doing("Reading the saved run"):
+        return read_saved(Path(folder))
 
 
 @holds_its_folder
@@ -154,9 +156,11 @@ def _served(saved: SavedRun, price: Callable[[SavedRun], Tables], runner: Runner
 
 def _price(saved: SavedRun, changes: Changes, solve: bool, compare: bool, hold: bool, runner: Runner) -> Tables:
     stock, cases = make_cases(saved.book, changes, compare)
-    trials = [Trial(saved, stock, group, hold) for group in in_groups(saved, cases)]
-    samples = pd.concat([trial.samples(runner) for trial in trials], ignore_index=True)
+    twins = with_twins(saved, changes, stock, cases, solve)
+    groups = in_groups(saved, [*cases, *twins.cases])
+    trials = [Trial(saved, twins.stock, group, hold) for group in groups]
+    found = [price_and_solve(trial, group, twins, runner) for trial, group in zip(trials, groups, strict=True)]
+    samples, rates = (pd.concat(parts, ignore_index=True) for parts in zip(*found, strict=True))
     longest = max((trial.plan.resolved for trial in trials), key=lambda resolved: resolved.market.curves.horizon)
-    rates = break_even(saved, changes, stock, cases, hold, runner) if solve else None
     weights = saved.sampling.weights
-    return what_if_tables(samples, cases, weights, candidate_annuities(changes, longest), rates)
+    return what_if_tables(samples, cases, weights, candidate_annuities(changes, longest), rates if solve else None)

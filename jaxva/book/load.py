@@ -16,6 +16,7 @@ from jaxva.book.plug_ins import Product, checked_metrics, checked_products
 from jaxva.book.quotes import FIXINGS, read_fixings, read_market
 from jaxva.book.settings import Settings, read_settings
 from jaxva.book.trades import agreement_of, read_trades
+from jaxva.core.activity import doing
 from jaxva.core.errors import Faults
 from jaxva.core.metric import Metric
 from jaxva.core.provenance import function_digest
@@ -49,6 +50,7 @@ class Book:
         return f"Book({self.settings.today}, {len(self.trades):,} trades, {sets:,} netting sets)"
 
 
+@doing("Reading the book")
 def load(
     book: str | Path | Book | None = None,
     *,

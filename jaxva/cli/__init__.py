@@ -1,5 +1,6 @@
 """The command line. Each module in `commands` is one command, named after it."""
 
+import atexit
 import ctypes
 import gc
 import importlib
@@ -9,13 +10,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Annotated
 
 import typer
 
 from jaxva.cli import commands
-from jaxva.cli.cache import healed, keep_compiled_code
 from jaxva.core.errors import BookError, BookWarning
 
+_ALLOCATIONS = 1_000_000  # between collections of garbage: more than importing the libraries makes
 _ALLOCATOR = {"M_TRIM_THRESHOLD": (-1, 2**31 - 1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
 
@@ -28,6 +30,7 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"max_content_width": 120},
     )
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name.replace("_", "-"))(
             importlib.import_module(f"{commands.__name__}.{module.name}").command
@@ -35,11 +38,26 @@ def application() -> typer.Typer:
     return app
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"jaxva {version('jaxva')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """The options that come before any command."""
+
+
 def main() -> None:
-    gc.freeze()  # the modules hold no garbage, and each collection, the one at exit too, would walk them all
-    gc.set_threshold(50_000)
+    gc.set_threshold(_ALLOCATIONS)
+    atexit.register(gc.freeze)  # the collections at exit would walk every module's objects, to free nothing of use
     _keep_freed_memory()
-    keep_compiled_code()
     warnings.showwarning = partial(_show_warning, warnings.showwarning)
     try:
         application()(prog_name="jaxva")
@@ -54,7 +72,7 @@ def main() -> None:
 def _show_warning(usual: Callable[..., None], message: Warning | str, category: type[Warning], *where: object) -> None:
     if issubclass(category, BookWarning):
         print(f"Warning: {message}", file=sys.stderr)
-    elif not healed(str(message)):
+    elif "persistent compilation cache" not in str(message):  # JAX's own, if the user has set it, only saves time
         usual(message, category, *where)
 
 

@@ -13,12 +13,11 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, cast
 
-import jax
 import typer
 
-from jaxva.book.load import load
+import jaxva
+from jaxva.core import activity
 from jaxva.core.errors import BookError
-from jaxva.report.ownership import sole_writer
 
 _PATIENCE = 3600  # seconds for all processes to start
 _POLL = 0.05  # seconds
@@ -27,6 +26,10 @@ _POLL = 0.05  # seconds
 def join(coordinator: str, processes: int, process_id: int | None) -> None:
     if process_id is None or not 0 <= process_id < processes or not coordinator.rpartition(":")[2].isdigit():
         raise BookError("--coordinator takes HOST:PORT, and needs --processes N and a --process-id from 0 to N - 1.")
+    import jax
+
+    if process_id:
+        os.environ[activity.SETTING] = "off"
     jax.distributed.initialize(
         coordinator,
         processes,
@@ -72,9 +75,11 @@ def on_a_cluster(command: Callable[..., None]) -> Callable[..., None]:
         elif process_id is not None:
             raise BookError("--process-id needs --coordinator HOST:PORT.")
         elif processes > 1:
+            from jaxva.report.ownership import sole_writer
+
             with sole_writer(cast(Path, given["out"])):  # so that a folder in use, or a bad book, is reported once
                 if "book" in given:
-                    load(cast(Path, given["book"]))
+                    jaxva.load(cast(Path, given["book"]))
             raise typer.Exit(launch(sys.argv[1:], processes))
         with redirect_stdout(io.StringIO()) if process_id else nullcontext():
             command(**given)

@@ -6,8 +6,11 @@ from typing import TypeVar
 import numpy as np
 from jaxtyping import Array, Bool, DTypeLike, Int
 
+from jaxva.core.capacity import Capacity
+
 Table = TypeVar("Table", bound=tuple)
 NONE = -1  # in a column of indices: there is none
+_ROUND = Capacity(64, 8)
 
 
 def take(table: Table, rows: Int[Array | np.ndarray, "..."] | Bool[np.ndarray, "..."] | slice | int) -> Table:
@@ -20,11 +23,9 @@ def join(tables: Sequence[Table]) -> Table:
     return type(tables[0])(*(np.concatenate(columns) for columns in zip(*tables, strict=True)))
 
 
-def pad(table: Table) -> Table:
+def pad(table: Table, capacity: Capacity = _ROUND) -> Table:
     """Append rows of zeros up to a round length, so that tomorrow's book reuses today's compiled code."""
-    length = len(table[0])
-    unit = max(64, 2 ** (length.bit_length() - 4))
-    extra = -length % unit
+    extra = capacity.for_(len(table[0])) - len(table[0])
     return type(table)(*(np.pad(column, [(0, extra)] + [(0, 0)] * (column.ndim - 1)) for column in table))
 
 

@@ -1,12 +1,15 @@
 """How a fault in the input, or a doubt about it, reaches the user."""
 
+from __future__ import annotations
+
 import difflib
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-from jaxtyping import Bool
+if TYPE_CHECKING:  # the command line imports this module before it knows whether it needs them
+    import numpy as np
+    import pandas as pd
+    from jaxtyping import Bool
 
 # A row from `DataFrame.itertuples`. Its attributes are the table's columns, which a type checker cannot know.
 TableRow = Any
@@ -44,7 +47,7 @@ class Faults:
         say: str | Callable[[TableRow], str],
     ) -> None:
         """Report the rows of `table` where `bad` holds; `say` is a message, or makes one from a row."""
-        if not isinstance(bad, slice) and not np.any(bad):
+        if not isinstance(bad, slice) and not bad.any():
             return
         found = table[bad].sort_values("line")
         for row in found.head(SHOWN_PER_CHECK).itertuples():

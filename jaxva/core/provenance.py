@@ -2,22 +2,39 @@
 
 import hashlib
 import re
+import time
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType
 
+from jaxva.core import IMPORTED_AT
+
 
 @cache
 def code_digest() -> str:
     """A hash of the package's own source and data, which tells apart two builds that have one version number."""
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(root.rglob("*")):
-        if path.suffix in (".py", ".toml", ".npy") and "examples" not in path.relative_to(root).parts:
-            digest.update(
-                path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n")
-            )
+    digest = hashlib.sha256()
+    for name, path in _sources().items():
+        digest.update(name.encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
+
+
+def edited_since_import() -> bool:
+    """Whether the source has changed under this process, which may then hold other code than `code_digest` reads."""
+    try:
+        return any(IMPORTED_AT <= path.stat().st_ctime <= time.time() for path in _sources().values())
+    except OSError:
+        return True
+
+
+@cache
+def _sources() -> dict[str, Path]:
+    root = Path(__file__).parents[1]
+    found = {
+        path.relative_to(root).as_posix(): path for kind in ("py", "toml", "npy") for path in root.rglob(f"*.{kind}")
+    }
+    return {name: found[name] for name in sorted(found) if not name.startswith("examples/")}
 
 
 def function_digest(function: object, depth: int = 3) -> str:

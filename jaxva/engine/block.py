@@ -1,6 +1,6 @@
 """The last stage of the pure function: one block of paths, reduced date by date."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,19 +9,19 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.adjust.bank import Bank, bank_on
-from jaxva.adjust.csa.calls import CollateralState, bind_calls
+from jaxva.adjust.csa.calls import Called, CollateralState, bind_calls
 from jaxva.adjust.protocol import BoundIntegrand, ExposureState, FundingState, Named
 from jaxva.adjust.sums import broadcast, total
 from jaxva.core.compiler import in_precision
 from jaxva.core.numerics import years
 from jaxva.engine.prepare import Jumps, Prepared
+from jaxva.engine.scans import Stages, date_by_date, run_by_run
 from jaxva.engine.storage import storable
 from jaxva.resolve.agreements import Structure
 from jaxva.simulate.devaluation import Devaluation, default_days, no_defaults
 from jaxva.simulate.intensity import Intensity, Survival, default_thresholds, survival_steps
 from jaxva.simulate.paths import Paths, mix, simulate
 from jaxva.simulate.sobol import Stream
-from jaxva.simulate.timeline import RUN
 from jaxva.value.priced import exercise_on
 from jaxva.value.valuer import PathBlock
 
@@ -43,6 +43,13 @@ class ScanState(NamedTuple):
 
     intensity: PyTree
     balances: PyTree
+
+
+class Values(NamedTuple):
+    """By agreement on one date, and what the counterparty's default would add through an `fx_jump`."""
+
+    value: Float[Array, "agreement path"]
+    jump: Float[Array, "agreement path"] | None
 
 
 class DateInputs(NamedTuple):
@@ -117,13 +124,21 @@ def _over_dates(
     margin_calls = bind_calls(prepared.csa_groups, block, numbers if differentiable else None)
     integrands = [adjustment.bind(block, bank) for adjustment in prepared.adjustments]
 
-    def advance(state: ScanState, date: DateInputs) -> tuple[ScanState, tuple[BlockMeans, Pathwise]]:
-        """Value the portfolio on one date, make the margin calls, and take each adjustment's share of its integral."""
-        intensity, survival = advance_credit(state.intensity, date.credit)
+    def values_on(date: DateInputs) -> Values:
         value = portfolio.value(date.valuation)
+        return Values(value, at_default.value(date.valuation) - value if at_default else None)
+
+    def advance(state: ScanState, date: DateInputs, values: Values) -> tuple[ScanState, tuple[Survival, Called]]:
+        """Step the counterparties' credit to one date, and make its margin calls."""
+        intensity, survival = advance_credit(state.intensity, date.credit)
         stress = broadcast(structure.agreement_set, survival.stress), date.bank.stress
-        balances, called = margin_calls.advance(state.balances, date.calls, value, date.day, stress)
-        jump = at_default.value(date.valuation) - value if at_default else None
+        balances, called = margin_calls.advance(state.balances, date.calls, values.value, date.day, stress)
+        return ScanState(intensity, balances), (survival, called)
+
+    def read(date: DateInputs, values: Values, advanced: tuple[Survival, Called]) -> tuple[BlockMeans, Pathwise]:
+        """Each adjustment's share of its integral on one date."""
+        value, jump = values
+        survival, called = advanced
         alive = _by_party(structure, survival.alive)
         if date.likelihood is not None and prepared.jumps:  # the likelihood has the derivative of those that jump
             alive = jnp.where(prepared.jumps.party[:, None], jax.lax.stop_gradient(alive), alive)
@@ -160,7 +175,7 @@ def _over_dates(
             point, direction = called.detour
             _, slope, _ = jax.jvp(contributions, (jax.lax.stop_gradient(point),), (direction,), has_aux=True)
             means = jax.tree.map(jnp.add, means, slope)
-        return ScanState(intensity, balances), (means, pathwise)
+        return means, pathwise
 
     dates = DateInputs(
         day=prepared.dynamics.days[prepared.step],
@@ -176,7 +191,11 @@ def _over_dates(
         adjustments=[integrand.dated for integrand in integrands],
     )
     start = ScanState(first_intensity, margin_calls.start)
-    _, (means, pathwise) = _scan(advance, start, dates, in_runs=differentiable and prepared.bridge is None)
+    stages = Stages(values_on, advance, read)
+    if prepared.narrow:
+        means, pathwise = run_by_run(stages, start, dates, values_at_once=not prepared.gates)
+    else:
+        means, pathwise = date_by_date(stages, start, dates, in_runs=differentiable and prepared.bridge is None)
     means = in_precision(means, jnp.float64)
     units, funding = jax.tree.map(lambda shares: shares.sum(axis=0), (means.units, means.funding))
     for finish in filter(None, (integrand.finish for integrand in integrands)):
@@ -184,16 +203,6 @@ def _over_dates(
         units, funding = units | more_units, funding | more_funding
     means = means._replace(units=units | {"npv": prepared.unit_npv}, funding=funding)
     return means, pathwise | {"discount": dates.discount}
-
-
-def _scan(advance: Callable[..., PyTree], start: ScanState, dates: DateInputs, in_runs: bool) -> PyTree:
-    """A derivative holds the state of every date. For thousands of dates, `in_runs` holds only one for each run."""
-    advance = jax.checkpoint(advance, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
-    if not in_runs:
-        return jax.lax.scan(advance, start, dates)
-    runs = jax.tree.map(lambda own: own.reshape(len(own) // RUN, RUN, *own.shape[1:]), dates)
-    end, results = jax.lax.scan(jax.checkpoint(partial(jax.lax.scan, advance), prevent_cse=False), start, runs)  # pyright: ignore
-    return end, jax.tree.map(lambda own: own.reshape(len(own) * RUN, *own.shape[2:]), results)
 
 
 def _read(

@@ -60,7 +60,8 @@ def simulate_cube(
 
     def place(number: int, batch: Mapping[str, np.ndarray]) -> None:
         blocks = sampling.batches[number]
-        for name, values in batch.items():
+        for name, padded in batch.items():
+            values = padded[:, : len(resolved.timeline.shown)]
             if name not in cube:
                 cube[name] = np.empty((*values.shape[:2], sampling.paths), values.dtype)
             cube[name][..., blocks.start * sampling.size : blocks.stop * sampling.size] = values

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,12 @@ from jaxva.adjust.protocol import Adjustment
 from jaxva.adjust.sums import EarlyShare
 from jaxva.book.load import Book
 from jaxva.core.arrays import NONE
+from jaxva.core.capacity import Capacities
+from jaxva.core.compiler import Use
 from jaxva.engine.sampling import Sampling, choose_sampling
 from jaxva.resolve.agreements import InterestLayout, Structure, gap_risk_only
 from jaxva.resolve.jumps import JumpLayout
+from jaxva.resolve.notes import warnings_on
 from jaxva.resolve.resolved import Resolved, resolve
 from jaxva.resolve.today import MarketLayout
 from jaxva.simulate.daily import Filling, lay_out_filling
@@ -26,6 +30,7 @@ from jaxva.value.portfolio import ValuerLayout, lay_out_valuer
 from jaxva.value.priced import PortfolioLayout, lay_out_portfolio
 
 _TRAINING_CELLS = 12_000_000  # days times paths, for a payoff on the daily timeline
+_FEW_ROWS, _FEW_FLOWS = 32, 2**15
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
 
 
@@ -60,6 +65,11 @@ class Layout(NamedTuple):
     precision: str
     daily: "DailyLayout | None" = None
 
+    @property
+    def is_light(self) -> bool:
+        """Whether a date is little work: few rows, and no adjustment with arrays of its own."""
+        return self.valuer.rows <= _FEW_ROWS and not any(sum(own.memory) for own in self.adjustments)
+
     def on_both(self, change: Callable[["Layout"], "Layout"]) -> "Layout":
         """With the same change made on both timelines."""
         return change(self)._replace(daily=self.daily and self.daily._replace(layout=change(self.daily.layout)))
@@ -83,15 +93,36 @@ class Plan:
     def values(self) -> Float[np.ndarray, " input"]:
         return self.resolved.inputs.value.to_numpy(float)
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts on the book that need no simulation."""
+        return warnings_on(self.resolved)
+
+    @property
+    def preparing(self) -> Use:
+        """`prepare` has little to do for a small book with nothing to fit."""
+        layout = self.layout
+        fitted = (
+            layout.holdings.bermudans or layout.holdings.payoffs or layout.random.bank or layout.random.counterparties
+        )
+        return "brief" if layout.is_light and not fitted and len(layout.holdings.flows.pay) <= _FEW_FLOWS else "once"
+
     @property
     def sizes(self) -> Float[np.ndarray, " trade"]:
-        return np.ones(len(self.resolved.book.trades))
+        """Every trade as it is booked, and then the padding, whose sizes multiply nothing."""
+        return np.ones(len(self.layout.agreement))
 
 
-def make_plan(book: Book, horizon: int = 0, days: Sequence[int] = (), names: dict[str, str] | None = None) -> Plan:
+def make_plan(
+    book: Book,
+    horizon: int = 0,
+    days: Sequence[int] = (),
+    names: dict[str, str] | None = None,
+    capacities: Capacities | None = None,
+) -> Plan:
     """Needs 64-bit mode. The other arguments are those of `resolve`."""
     metrics_of(book)  # refuses a name that is in use
-    resolved = resolve(book, horizon, days, names)
+    resolved = resolve(book, horizon, days, names, capacities)
     layout = _lay_out(resolved)
     if daily := resolved.daily:
         filling = lay_out_filling(resolved.timeline.steps, daily.timeline.steps)
@@ -111,6 +142,7 @@ def _lay_out(resolved: Resolved) -> Layout:
     def valuer(rows: np.ndarray, days: np.ndarray) -> ValuerLayout:
         return lay_out_valuer(portfolio, holdings, resolved.rows.only(rows), days, timeline.steps, model, direct)
 
+    spare = portfolio.capacities.trades.for_(len(resolved.agreement)) - len(resolved.agreement)
     automatic = "float32" if len(resolved.agreements.table) >= SINGLE_PRECISION_FROM else "float64"
     return Layout(
         market=resolved.market,
@@ -126,8 +158,8 @@ def _lay_out(resolved: Resolved) -> Layout:
         interest=resolved.interest,
         keys=name_keys(resolved.names),
         random=_random_credit(resolved),
-        agreement=resolved.agreement,
-        trade_unit=resolved.agreements.structure.agreement_unit.group[resolved.agreement],
+        agreement=np.pad(resolved.agreement, (0, spare)),
+        trade_unit=np.pad(resolved.trade_unit, (0, spare)),
         adjustments=lay_out_adjustments(resolved),
         precision=automatic if simulation.precision == "auto" else simulation.precision,
     )

@@ -46,6 +46,7 @@ class Prepared(NamedTuple):
     """All that a block of paths needs on one timeline, in the run's precision but for the values today.
 
     `interest` weighs each date's balance by what it earns, and `span` is the years that each date stands for.
+    A `narrow` timeline has many dates, and little work on each.
     """
 
     npv: Float[Array, " trade"]
@@ -69,6 +70,7 @@ class Prepared(NamedTuple):
     adjustments: tuple[Integrand, ...]
     metrics: tuple[Metric, ...]
     span: Float[Array, " date"]
+    narrow: bool
     daily: "PreparedDaily | None" = None
 
 
@@ -81,7 +83,8 @@ class PreparedDaily(NamedTuple):
 
 
 def pricing_context(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> PricingContext:
-    """The portfolio priced today, and the model on the simulated days."""
+    """The portfolio priced today, and the model on the simulated days. `sizes` may leave out the padding."""
+    sizes = jnp.pad(sizes, (0, len(layout.agreement) - len(sizes)))
     spread = covariance(today.model, jnp.asarray(layout.steps))
     holdings = price_portfolio(layout.holdings, sizes, today.curves, today.model, spread)
     dynamics = build_dynamics(today.model, spread, today.curves.by_asset[0])
@@ -111,7 +114,7 @@ def _daily_context(context: PricingContext, layout: Layout) -> PricingContext:
 def prepare(today: CalibratedMarket, sizes: Float[Array, " trade"], layout: Layout) -> Prepared:
     """Compress the portfolio and build every adjustment, on the grid and on the daily timeline."""
     context = pricing_context(today, sizes, layout)
-    prepared = _on_timeline(context, layout)
+    prepared = _on_timeline(context, layout)._replace(npv=context.holdings.npv[: len(sizes)])
     if layout.daily is None:
         return prepared
     days, filling, by_grid = layout.daily
@@ -146,6 +149,7 @@ def _on_timeline(context: PricingContext, layout: Layout) -> Prepared:
         adjustments=tuple(own.build(context) for own in layout.adjustments),
         metrics=tuple(metric for own in layout.adjustments for metric in own.metrics),
         span=trapezoid(steps_of(years(layout.market.grid)[None]), layout.early)[:, 0].clip(1e-9),
+        narrow=layout.early is not None and layout.is_light,
     )
     return in_precision(prepared, layout.precision)._replace(npv=npv, unit_npv=prepared.unit_npv)
 

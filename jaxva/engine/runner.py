@@ -12,7 +12,8 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxva.core.compiler import compiled
+from jaxva.core.activity import doing
+from jaxva.core.compiler import arrays_of, compiled
 from jaxva.engine.checkpoint import Checkpoint
 from jaxva.engine.processes import agree, exchange, own_share
 
@@ -25,18 +26,19 @@ class Kernel:
     def __init__(self, function: Callable[..., PyTree], *shared: PyTree) -> None:
         arrays, rest = eqx.partition(shared, eqx.is_array)
         self._copies = [eqx.combine(jax.device_put(arrays, device), rest) for device in jax.local_devices()]
+        self._arrays = list(map(arrays_of, self._copies))
         self._function, self._executables, self._compiling = function, [], Lock()
 
     def compile(self) -> None:
         with self._compiling, jax.enable_x64(True):
             if not self._executables:
-                jitted = compiled(self._function, repeated=True)
-                self._executables = [jitted.lower(*copy, np.uint32(0)).compile() for copy in self._copies]
+                stage = compiled(self._function, "repeated")
+                self._executables = [stage.executable(*copy, np.uint32(0)) for copy in self._copies]
 
     def __call__(self, block: int) -> PyTree:
         self.compile()
         device = block % len(self._copies)
-        return jax.block_until_ready(self._executables[device](*self._copies[device], np.uint32(block)))
+        return jax.block_until_ready(self._executables[device]([*self._arrays[device], np.uint32(block)]))
 
 
 def mean_of(results: Iterable[PyTree]) -> PyTree:
@@ -90,21 +92,23 @@ class Runner:
 
         def accept(number: int, batch: PyTree) -> None:
             finished[number] = keep(number, batch)
+            activity.text = f"Simulating, pass {self.count.passes}: {len(finished)} of {len(batches)} batches"
             if self.progress:
                 self.progress(len(finished), len(batches))
 
-        for number in range(len(batches)):
-            if self.checkpoint and (batch := self.checkpoint.load(f"{prefix}{number}")) is not None:
+        with doing("Simulating") as activity:
+            for number in range(len(batches)):
+                if self.checkpoint and (batch := self.checkpoint.load(f"{prefix}{number}")) is not None:
+                    accept(number, batch)
+            self.count.resumed += len(finished)
+            wanted = agree(self.identity, [number for number in range(len(batches)) if number not in finished])
+            own = [batches[number] for number in own_share(wanted)]
+            results = _in_order(work, (block for blocks in own for block in blocks))
+            made = exchange((combine(islice(results, len(blocks))) for blocks in own), len(wanted))
+            for number, batch in zip(wanted, made, strict=True):
+                if self.checkpoint:
+                    self.checkpoint.save(f"{prefix}{number}", batch)
                 accept(number, batch)
-        self.count.resumed += len(finished)
-        wanted = agree(self.identity, [number for number in range(len(batches)) if number not in finished])
-        own = [batches[number] for number in own_share(wanted)]
-        results = _in_order(work, (block for blocks in own for block in blocks))
-        made = exchange((combine(islice(results, len(blocks))) for blocks in own), len(wanted))
-        for number, batch in zip(wanted, made, strict=True):
-            if self.checkpoint:
-                self.checkpoint.save(f"{prefix}{number}", batch)
-            accept(number, batch)
         return [finished[number] for number in range(len(batches))]
 
     def means(self, work: Callable[[int], PyTree], batches: Sequence[range]) -> PyTree:

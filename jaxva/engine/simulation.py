@@ -72,7 +72,7 @@ def _daily_block(prepared: Prepared, draws: Draws, block: Array) -> tuple[Refine
 def simulate_plan(plan: Plan, runner: Runner, keep: Keep | None = None) -> SimulatedRun:
     """Needs 64-bit mode. `keep` is given each batch's positions."""
     sampling, started = plan.sampling, time.perf_counter()
-    prepared = compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout)
+    prepared = compiled(prepare, plan.preparing)(plan.resolved.today, plan.sizes, plan.layout)
     on_grid, draws = prepared._replace(daily=None), draws_of(sampling)
     ranked = {block for blocks in sampling.batches for block in blocks[: sampling.quantile_blocks]}
     refined = {block for blocks in sampling.batches for block in sampling.daily_blocks(blocks)}
@@ -102,7 +102,7 @@ def simulate_plan(plan: Plan, runner: Runner, keep: Keep | None = None) -> Simul
 
     batches = runner.batches(work, sampling.batches, _combine, finished)
     seconds = {"compiling": ready - started, "simulating": time.perf_counter() - ready}
-    return SimulatedRun(np.asarray(prepared.npv), batches, quantiles, seconds)
+    return SimulatedRun(np.asarray(prepared.npv)[: len(plan.resolved.agreement)], batches, quantiles, seconds)
 
 
 def _combine(blocks: Iterable[Batch]) -> Batch:

@@ -48,7 +48,8 @@ def candidate_deltas(candidates: Candidates, hedged: Plan) -> Float[np.ndarray, 
 
     name = pd.Index(list(plan.resolved.names)).get_indexer(swaps.name)
     protection = Protection(contracts, name, direction(swaps) * swaps.notional.to_numpy(), swaps.rate.to_numpy())
-    deltas = np.asarray(compiled(_jacobian)(plan.values, plan.sizes, plan.layout, protection if len(swaps) else None))
+    sizes = np.ones(len(plan.resolved.book.trades))
+    deltas = np.asarray(compiled(_jacobian)(plan.values, sizes, plan.layout, protection if len(swaps) else None))
     deltas = deltas[np.argsort(np.concatenate([others.index, swaps.index]))]
     faults.rows(table, ~np.isfinite(deltas).all(axis=1), "this hedge has no finite sensitivities. Check its terms.")
     faults.raise_any()

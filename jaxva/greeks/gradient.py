@@ -6,6 +6,7 @@ changes. So memory does not grow with paths, and the spread between batches give
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from threading import Lock
 from typing import NamedTuple
@@ -57,10 +58,11 @@ class Backward:
         sampling, layout = plan.sampling, plan.layout
         self.plan, self.values = plan, plan.values if values is None else values
         today = plan.resolved.today if values is None else compiled(build_today)(values, layout.market)
-        self.shared = compiled(prepare)(today, plan.sizes, layout), draws_of(sampling)
-        means = eqx.filter_eval_shape(_means, *self.shared, np.uint32(0))
-        self.units, self.pooled = list(means.units), list(means.funding)
-        self.members = {metric: values.shape for metric, values in (means.units | means.funding).items()}
+        self.shared = compiled(prepare, plan.preparing)(today, plan.sizes, layout), draws_of(sampling)
+        units, pooled = compiled(_members, "brief")(*self.shared)
+        self.units, self.pooled = list(units), list(pooled)
+        self.members = {metric: (count,) for metric, count in (units | pooled).items()}
+        self._compiled = False
         self.large = layout.valuer.rows >= LARGE_BOOK
         self.batches = split(sampling.blocks, _BATCHES[self.large])
         if layout.daily:  # each of the run's batches has its own daily paths, so none may be cut
@@ -80,6 +82,7 @@ class Backward:
         pull = partial(compiled(_to_inputs), self.values, self.plan.sizes, self.plan.layout)
         for number, objective in enumerate(objectives):
             values, sizes = self.pulled_back(objective, pull, runner.part(number, len(objectives)))
+            sizes = sizes[:, : len(self.plan.resolved.agreement)]
             self._need_finite(objective, values, sizes)
             yield Gradient(values, sizes, self.blocks)
 
@@ -94,6 +97,17 @@ class Backward:
         one_at_a_time = Lock()
 
         kernel = Kernel(_to_prepared, *self.shared, weights, edges)
+
+        def compile_pull() -> None:
+            """By a call on zeros, while the kernel is compiled."""
+            with jax.enable_x64(True):
+                pull(jax.tree.map(np.zeros_like, eqx.filter(self.shared[0], eqx.is_inexact_array)))
+
+        if not self.large and not self._compiled:
+            self._compiled = True
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(compile_pull)
+                kernel.compile()
 
         def work(batch: int) -> PyTree:
             cotangent = kernel(batch)
@@ -114,6 +128,12 @@ class Backward:
 
 
 _means = eqx.filter_jit(block_means)  # so that it is traced once, for its shapes and for its gradient
+
+
+def _members(prepared: Prepared, draws: Draws) -> tuple[dict[str, int], ...]:
+    """How many units or funding sets each metric has. It takes a trace, so it is a stage, which the cache keeps."""
+    means = eqx.filter_eval_shape(_means, prepared, draws, np.uint32(0))
+    return tuple({name: len(values) for name, values in own.items()} for own in (means.units, means.funding))
 
 
 def _to_prepared(

@@ -26,7 +26,6 @@ from jaxva.greeks.directional import gateaux
 from jaxva.market.credit import Credit
 from jaxva.resolve.today import CalibratedMarket
 from jaxva.simulate.intensity import Intensity
-from jaxva.simulate.timeline import RUN
 
 METRICS = ("fva", "sfva", "fca", "fba", "dva")
 
@@ -48,7 +47,8 @@ class Gateaux(NamedTuple):
 def own_credit_derivatives(plan: Plan, shapes: Mapping[str, Float[np.ndarray, " day"]], runner: Runner) -> Gateaux:
     """All shapes in one pass over the blocks of a run. Needs 64-bit mode."""
     sampling, given = plan.sampling, (plan.resolved.today, plan.sizes, plan.layout)
-    daily = np.pad(np.stack(list(shapes.values())), ((0, 0), (1, RUN)))  # the daily timeline ends in a whole run
+    given_days = np.stack(list(shapes.values()))
+    daily = np.pad(given_days, ((0, 0), (1, plan.layout.market.curves.horizon - given_days.shape[1])))
     integral = np.cumsum(daily, axis=1) / DAYS_A_YEAR
     prepared, tangents = compiled(prepare)(*given), compiled(_tangents)(*given, integral)
     derivative, (need, few) = runner.means(Kernel(_block, prepared, tangents, draws_of(sampling)), sampling.batches)

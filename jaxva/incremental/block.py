@@ -1,10 +1,8 @@
 """The pure part of a what-if: one block of paths, with every candidate's effect on its funding sets."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -31,10 +29,10 @@ class Pools(NamedTuple):
     and adds `change` times them.
     """
 
-    saved: Int[Array, " pool"]
-    members: Int[Array, "pool member"]
-    start: Float[Array, "pool member"]
-    change: Float[Array, "pool member"]
+    saved: Int[Array | np.ndarray, " pool"]
+    members: Int[Array | np.ndarray, "pool member"]
+    start: Float[Array | np.ndarray, "pool member"]
+    change: Float[Array | np.ndarray, "pool member"]
 
 
 Seed = tuple[PyTree, PyTree, PyTree]  # Sobol points, the seed and the block's number
@@ -67,28 +65,23 @@ class Priced(NamedTuple):
     profiles: dict[str, Float[Array, "date set"]]
 
 
-def price_block(
-    prepared: Prepared, pools: Pools, standing: UnchangedLayout | None, block: SavedBlock, differentiable: bool = False
-) -> Priced:
+def price_block(prepared: Prepared, pools: Pools, standing: UnchangedLayout | None, block: SavedBlock) -> Priced:
     """On all of a block's paths, on the grid."""
     paths = in_precision(block.paths, prepared.dynamics.length.dtype)
     if standing is not None and block.standing is not None:
         prepared = with_standing(prepared, standing, block.standing)
-    return _priced(prepared, pools, stream(*block.seed), paths, block.saved, differentiable)
+    return _priced(prepared, pools, stream(*block.seed), paths, block.saved)
 
 
-def price_few(
-    prepared: Prepared, pools: Pools, numbers: Stream, saved: Refinement, differentiable: bool = False
-) -> Refinement:
+def price_few(prepared: Prepared, pools: Pools, seed: Seed, saved: Refinement) -> Refinement:
     """On a block's first few paths, on both timelines. `saved` are the run's positions there."""
+    numbers = stream(*seed)
     both = zip(timelines(prepared), few_paths(prepared, numbers), saved, strict=True)
-    return Refinement(*(_priced(own, pools, numbers, paths, position, differentiable) for own, paths, position in both))
+    return Refinement(*(_priced(own, pools, numbers, paths, position) for own, paths, position in both))
 
 
-def _priced(
-    prepared: Prepared, pools: Pools, numbers: Stream, paths: Paths, saved: Array | np.ndarray, differentiable: bool
-) -> Priced:
-    means, pathwise = run_block(prepared, numbers, paths, differentiable)
+def _priced(prepared: Prepared, pools: Pools, numbers: Stream, paths: Paths, saved: Array | np.ndarray) -> Priced:
+    means, pathwise = run_block(prepared, numbers, paths, differentiable=False)
     position, discount = pathwise["position"], pathwise["discount"]
     bank = bank_of(prepared, paths, numbers)
 
@@ -105,10 +98,3 @@ def _priced(
         return {name: shares.astype(jnp.float64).sum() for name, shares in by_date.items()}
 
     return Priced(means.units, jax.vmap(pooled)(pools), means.profiles)
-
-
-def with_slope(
-    price: Callable[..., PyTree], tangent: Prepared, prepared: Prepared, *rest: PyTree
-) -> tuple[PyTree, PyTree]:
-    """What `price` returns, and its derivative as `prepared` moves along `tangent`."""
-    return eqx.filter_jvp(lambda prepared: price(prepared, *rest, differentiable=True), (prepared,), (tangent,))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,14 +14,14 @@ from jaxva.engine.runner import Runner
 from jaxva.incremental.cases import AS_IS, Case, WhatIfRows
 from jaxva.incremental.changes import Changes
 from jaxva.incremental.saved import SavedRun
-from jaxva.incremental.trial import Trial, in_groups, totals
+from jaxva.incremental.trial import Trial, totals
 from jaxva.products.annuity import annuities
 from jaxva.products.catalogue import products_of
 from jaxva.resolve.resolved import Resolved
 
 SCHEMES = ("credit_only", "fca_fba", "fva_fda")
-_STEPS, _TOLERANCE = 12, 1e-6
-_COLUMNS = ["candidate", "scheme", "break_even_rate", "break_even_stderr"]
+_STEPS, _TOLERANCE, _SMALLEST_STEP = 12, 1e-6, 1e-9
+_KEYS = ["candidate", "scheme"]
 
 
 def candidate_annuities(changes: Changes, resolved: Resolved) -> pd.Series:
@@ -31,22 +32,28 @@ def candidate_annuities(changes: Changes, resolved: Resolved) -> pd.Series:
     return pd.Series(worth).groupby(trades.candidate.to_numpy()).sum()
 
 
-def break_even(
-    saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequence[Case], hold: bool, runner: Runner
-) -> pd.DataFrame:
-    """For each candidate with one new trade that is linear in its rate, the rate that leaves nothing to charge.
+class Twins(NamedTuple):
+    """Cases that find break-even rates, one for each row of `table`: a candidate under a scheme, quoted at `level`.
 
-    The trade at its rate plus x is the trade, plus x times the same at its rate plus 1, less x times the trade. So
-    Newton's method moves two sizes, with the derivative from forward-mode differentiation, and plans nothing anew.
+    The trade at its rate plus x is the trade, plus x times the same at its rate plus 1, less x times the trade. Those
+    two are the rows `higher` and `lower` of `stock`. So the search moves two sizes, and plans nothing anew.
     """
+
+    stock: WhatIfRows
+    cases: list[Case]
+    table: pd.DataFrame
+
+
+def with_twins(saved: SavedRun, changes: Changes, stock: WhatIfRows, cases: Sequence[Case], solve: bool) -> Twins:
+    """If asked to `solve`: for each candidate with one new trade that is linear in its rate."""
     quoted = {name: own.break_even for name, own in products_of(saved.book).items() if own.break_even}
     first = len(stock.trades) - len(changes.joining)
     new = changes.joining[~changes.joining.moved].drop_duplicates("candidate", keep=False)
     new = new[new.type.isin(list(quoted)) & (new.rate_steps == "") & (new.rate.notna() | (new.spread_steps == ""))]
     lower = new.loc[new.index.repeat(len(SCHEMES))].rename_axis("row").reset_index()
     lower["scheme"] = pd.Series(list(SCHEMES) * len(new), dtype=str)
-    if lower.empty:
-        return lower.reindex(columns=_COLUMNS)
+    if lower.empty or not solve:
+        return Twins(stock, [], lower.head(0).reindex(columns=[*_KEYS, "level", "higher", "lower"]))
     higher, level = _one_higher(lower, lower.type.map(quoted))
     twins, count = len(stock.trades), len(lower)
     stock = WhatIfRows(
@@ -58,26 +65,17 @@ def break_even(
     )
     as_is = {case.candidate: case for case in cases if case.name == AS_IS}
 
-    def with_twins(number: int, case: Case, scheme: str, row: int) -> Case:
+    def twinned(number: int, case: Case, scheme: str, row: int) -> Case:
         both = (twins + number, twins + count + number)
         after = (own._replace(trades=(*own.trades, *both)) if row in own.trades else own for own in case.after)
         return case._replace(name=scheme, after=tuple(after))
 
-    # Neither capital nor the other views enter a transfer price.
-    saved = replace(
-        saved, book=replace(saved.book, metrics=(), settings=replace(saved.book.settings, capital=None, views=None))
-    )
     solving = [
-        with_twins(number, as_is[own.candidate], own.scheme, first + own.row)
+        twinned(number, as_is[own.candidate], own.scheme, first + own.row)
         for number, own in enumerate(lower[["candidate", "scheme", "row"]].itertuples())
     ]
-    shift, error = np.full((2, count), np.nan)
-    for group in in_groups(saved, range(count)):
-        own = [solving[number] for number in group]
-        trial = Trial(saved, stock, own, hold)
-        twin = (trial.stock_row[:, None] == twins + np.array([group, np.add(group, count)])[:, None]).astype(float)
-        shift[group], error[group] = _solve(trial, own, twin[0] - twin[1], np.maximum(np.abs(level[group]), 1), runner)
-    return lower.assign(break_even_rate=level + shift, break_even_stderr=error)[_COLUMNS]
+    rows = twins + np.arange(count)
+    return Twins(stock, solving, lower[_KEYS].assign(level=level, higher=rows, lower=rows + count))
 
 
 def _one_higher(trades: pd.DataFrame, column: pd.Series) -> tuple[pd.DataFrame, np.ndarray]:
@@ -90,24 +88,45 @@ def _one_higher(trades: pd.DataFrame, column: pd.Series) -> tuple[pd.DataFrame, 
     return higher, level
 
 
-def _solve(
-    trial: Trial, cases: Sequence[Case], moves: np.ndarray, scale: np.ndarray, runner: Runner
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each case's shift and its standard error, or NaN. `moves` takes the shifts to the sizes of the trial's trades."""
-    weights, shift = trial.saved.sampling.weights, np.zeros(len(cases))
+def price_and_solve(
+    trial: Trial, cases: Sequence[Case], twins: Twins, runner: Runner
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The trial's samples of those of its `cases` that are not twins, and the rates that the others break even at.
 
-    def charges(samples: pd.DataFrame) -> np.ndarray:
-        metrics = totals(samples, [(case.candidate, case.name) for case in cases])
+    A rate starts at par, where the trade is worth nothing, and moves by the secant method. The first slope is that of
+    the trade's value, of which the adjustments' is a small part, so two passes over the paths are usually enough.
+    """
+    keys = pd.DataFrame([(case.candidate, case.name) for case in cases], columns=_KEYS)
+    own = keys.merge(twins.table)
+    if own.empty:
+        return trial.samples(trial.sizes, runner), own[_KEYS].assign(break_even_rate=np.nan, break_even_stderr=np.nan)
+    higher, lower = (trial.stock_row[:, None] == own[side].to_numpy()[None] for side in ("higher", "lower"))
+    moves, level = higher.astype(float) - lower, own.level.to_numpy()
+    booked = np.where(moves.any(axis=1), 0, trial.sizes)
+    worth = np.asarray(trial.prepared(trial.sizes).npv)[: len(moves)]
+    slope = -worth @ moves
+    moving = slope != 0
+    slope = np.where(moving, slope, 1)
+
+    def charges(samples: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        metrics = totals(samples[samples.case.isin(SCHEMES)], list(own[_KEYS].itertuples(index=False)))
         prices = transfer_prices(metrics)
-        return np.stack([prices[case.name][:, k] for k, case in enumerate(cases)], axis=1) - metrics["npv"]
+        by_batch = np.stack([prices[scheme][:, k] for k, scheme in enumerate(own.scheme)], axis=1) - metrics["npv"]
+        return mean_and_error(by_batch, trial.saved.sampling.weights)
 
-    along = moves.sum(axis=1)
+    shift = moving * (worth @ lower) / slope
+    samples = trial.samples(booked + moves @ shift, runner)
+    charge, error = charges(samples)
+    step, solved = moving * -charge / slope, ~moving
     for _ in range(_STEPS):
-        found = trial.slopes(np.where(along == 0, trial.sizes, moves @ shift), along, runner)
-        (charge, error), (slope, _) = (mean_and_error(charges(samples), weights) for samples in found)
-        moving = slope != 0
-        slope = np.where(moving, slope, np.inf)
-        shift -= (step := charge / slope)
-        if (solved := np.abs(step) < _TOLERANCE * scale).all():
+        shift = shift + step
+        later, error = charges(trial.samples(booked + moves @ shift, replace(runner, progress=None)))
+        measurable = (np.abs(step) > _SMALLEST_STEP) & (later != charge)
+        before, slope = slope, np.divide(later - charge, step, out=slope.copy(), where=measurable)
+        charge, step = later, ~solved * -later / slope
+        # The next step is off by less than the share by which the last slope was.
+        solved |= np.abs(step) * np.minimum(np.abs(slope / before - 1), 1) < _TOLERANCE * np.maximum(np.abs(level), 1)
+        if solved.all():
             break
-    return np.where(solved & moving, [shift, error / np.abs(slope)], np.nan)  # pyright: ignore
+    rate, error = np.where(solved & moving, [level + shift + step, error / np.abs(slope)], np.nan)
+    return samples[~samples.case.isin(SCHEMES)], own[_KEYS].assign(break_even_rate=rate, break_even_stderr=error)

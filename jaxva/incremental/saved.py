@@ -3,6 +3,7 @@
 import tempfile
 import threading
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -12,14 +13,15 @@ from jaxtyping import Float
 
 from jaxva.book.load import Book, book_digest
 from jaxva.core.arrays import NONE
+from jaxva.core.capacity import AssetShape, Capacities, capacities_for
 from jaxva.core.errors import BookError
 from jaxva.core.provenance import code_digest
 from jaxva.engine.plan import Plan, make_plan
 from jaxva.engine.runner import Runner
 from jaxva.engine.sampling import Sampling
 from jaxva.engine.simulation import KeptPositions, SimulatedRun, simulate_plan
-from jaxva.resolve.notes import warnings_on
 from jaxva.simulate.drivers import NAMES_WITH_OWN_DRIVER
+from jaxva.value.linear.compressed import CompressedLayout
 
 PARTS = ("positions", "daily", "few")  # on all paths; and on a few, day by day and on the grid
 _IN_MEMORY = 2**24  # bytes of positions, beyond which they go to a temporary file
@@ -72,6 +74,7 @@ class PathFrame(NamedTuple):
     nodes: int
     precision: str
     most_dates: int = 0  # of the daily timeline
+    assets: Sequence[Sequence] = ()  # each `AssetShape` of a small run, for its what-ifs to share their compiled code
 
 
 def frame_of(plan: Plan) -> PathFrame:
@@ -79,10 +82,11 @@ def frame_of(plan: Plan) -> PathFrame:
     names, model = np.array(list(resolved.names)), resolved.market.model.names
     drivers = names[model.driver != NONE].tolist()
     sharing = names[(model.driver == NONE) & (model.volatility != NONE)].tolist()
+    linear, small = layout.valuer.linear, capacities_for(layout.valuer.rows) is capacities_for(0)
     # A model is refused unless its name is quoted or planned for.
     proxied = [name for name in resolved.book.settings.models if resolved.names.get(name, name) != name]
     return PathFrame(
-        horizon=int(resolved.timeline.grid[-1]) - 1,
+        horizon=int(resolved.timeline.shown[-1]) - 1,
         days=resolved.timeline.ahead.tolist(),
         drivers=drivers,
         pooled=layout.random.pooled,
@@ -90,6 +94,7 @@ def frame_of(plan: Plan) -> PathFrame:
         nodes=layout.random.nodes,
         precision=layout.precision,
         most_dates=resolved.most_dates if layout.daily else 0,
+        assets=[own.shape for own in linear.assets] if isinstance(linear, CompressedLayout) and small else (),
     )
 
 
@@ -127,7 +132,9 @@ class SavedRun:
 
     def plan(self, book: Book, names: dict[str, str]) -> Plan:
         """The plan of another book with the same market on this run's paths. `names` are its credit curves."""
-        plan = _plan_on(self.frame, self.sampling, book, names)
+        shapes = tuple(AssetShape(*own) for own in self.frame.assets if self.code == code_digest())
+        capacities = capacities_for(len(self.book.netting_sets))._replace(assets=shapes)
+        plan = _plan_on(self.frame, self.sampling, book, names, capacities)
         own = frame_of(plan)
         reasons = {
             f"it was made by jaxva {self.release} with other code than this, whose figures may differ": (
@@ -151,14 +158,16 @@ class SavedRun:
         return simulate_and_save(_plan_on(frame, self.sampling, self.book, names), runner)[1]
 
 
-def _plan_on(frame: PathFrame, sampling: Sampling, book: Book, names: dict[str, str]) -> Plan:
+def _plan_on(
+    frame: PathFrame, sampling: Sampling, book: Book, names: dict[str, str], capacities: Capacities | None = None
+) -> Plan:
     settings, names = book.settings, frame.names | names
     settings = replace(
         settings,
         simulation=replace(settings.simulation, precision=frame.precision, integration_dates=frame.most_dates or None),
     )
     ordered = {name: names[name] for name in sorted(names, key=lambda name: (name != settings.bank, name))}
-    plan = make_plan(replace(book, settings=settings), frame.horizon, frame.days, ordered)
+    plan = make_plan(replace(book, settings=settings), frame.horizon, frame.days, ordered, capacities)
     random = plan.layout.random._replace(nodes=max(frame.nodes, plan.layout.random.nodes))
     return replace(plan, layout=plan.layout.on_both(lambda layout: layout._replace(random=random)), sampling=sampling)
 
@@ -176,5 +185,5 @@ def simulate_and_save(plan: Plan, runner: Runner) -> tuple[SimulatedRun, SavedRu
         release=version("jaxva"),
         code=code_digest(),
         digest=book_digest(resolved.book),
-        warnings=warnings_on(resolved),
+        warnings=plan.warnings,
     )

@@ -1,16 +1,13 @@
 """The change in every metric, from simulating only the netting sets that change, on a saved run's paths."""
 
-import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, PyTree
@@ -25,7 +22,7 @@ from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Runner
 from jaxva.engine.simulation import need_finite
-from jaxva.incremental.block import Pools, Priced, SavedBlock, block_paths, price_block, price_few, with_slope
+from jaxva.incremental.block import Pools, Priced, SavedBlock, block_paths, price_block, price_few
 from jaxva.incremental.cases import Case, Copy, WhatIfRows, book_of, copies_of
 from jaxva.incremental.saved import PARTS, SavedRun
 from jaxva.incremental.unchanged import lay_out_standing, marked, standing_block, standing_of
@@ -89,15 +86,16 @@ class Trial:
         )
         rows = pd.DataFrame(list(pools), columns=KEYS[:3])
         saved = pd.Index(self.saved.funding_sets).get_indexer(rows.funding_set) % (len(self.saved.funding_sets) + 1)
-        return units, rows, Pools(*map(jnp.asarray, (saved, members, start, change)))
+        return units, rows, Pools(saved, members, start, change)
 
-    def samples(self, runner: Runner) -> pd.DataFrame:
-        prepared = compiled(prepare)(self.plan.resolved.today, self.sizes, self.plan.layout)
+    def prepared(self, sizes: Float[np.ndarray, " trade"]) -> Prepared:
+        """With the trades at these `sizes`."""
+        padded = np.pad(sizes, (0, len(self.plan.sizes) - len(sizes)))
+        return compiled(prepare, self.plan.preparing)(self.plan.resolved.today, padded, self.plan.layout)
 
-        def call(price: Callable[..., PyTree], on_grid: bool, *given: PyTree) -> PyTree:
-            return compiled(price, repeated=True)(prepared._replace(daily=None) if on_grid else prepared, *given)
-
-        whole, few = self._simulate(prepared, call, runner)
+    def samples(self, sizes: Float[np.ndarray, " trade"], runner: Runner) -> pd.DataFrame:
+        prepared = self.prepared(sizes)
+        whole, few = self._simulate(prepared, runner)
         units, pooled = _estimates(prepared, whole, few)
         need_finite(units)
         if _CASH not in units:
@@ -105,35 +103,26 @@ class Trial:
             units[_CASH][:, self.plan.layout.structure.home.group] = self._cash_account_cost(whole, few)
         return self._table(units, pooled)
 
-    def slopes(
-        self, sizes: Float[np.ndarray, " trade"], along: Float[np.ndarray, " trade"], runner: Runner
-    ) -> tuple[pd.DataFrame, ...]:
-        """The samples with the trades at these `sizes`, and their derivatives as the sizes move `along`."""
-        prepared, tangent = compiled(_prepare_along)(self.plan.resolved.today, sizes, along, self.plan.layout)
-
-        def call(price: Callable[..., PyTree], on_grid: bool, *given: PyTree) -> PyTree:
-            both = (own._replace(daily=None) if on_grid else own for own in (tangent, prepared))
-            return compiled(with_slope, repeated=True)(price, *both, *given)
-
-        whole, few = self._simulate(prepared, call, replace(runner, progress=None))
-        return tuple(self._table(*_estimates(prepared, whole[k], few and few[k])) for k in (0, 1))
-
     def _cash_account_cost(self, whole: Priced, few: Refinement | None) -> Float[np.ndarray, "batch set"]:
         """As a run has it when the book has no `[views]`: from each batch's profiles."""
         resolved = self.plan.resolved
 
         def on(timeline: Resolved, priced: Priced) -> np.ndarray:
-            return np.asarray(compiled(_cost_of_profiles)(priced.profiles, timeline.today, lay_out_financing(timeline)))
+            return np.asarray(
+                compiled(_cost_of_profiles, self.plan.preparing)(
+                    priced.profiles, timeline.today, lay_out_financing(timeline)
+                )
+            )
 
         if few is None or resolved.daily is None:
             return on(resolved, whole)
         by_grid = ~gap_risk_only(resolved.agreements)
         return on(resolved.daily, few.daily) + by_grid * (on(resolved, whole) - on(resolved, few.grid))
 
-    def _simulate(self, prepared: Prepared, call: Callable[..., PyTree], runner: Runner) -> tuple[PyTree, PyTree]:
-        """The means by batch of what `call` makes of `price_block`, and of `price_few` if the run has daily paths."""
+    def _simulate(self, prepared: Prepared, runner: Runner) -> tuple[Priced, Refinement | None]:
+        """The means by batch of `price_block`, and of `price_few` if the run has daily paths."""
         saved, sampling, layout = self.saved, self.saved.sampling, self.plan.layout
-        draws, steps = draws_of(sampling), len(layout.steps)
+        draws, steps = jax.device_put(draws_of(sampling)), len(layout.steps)
         if saved.cache.get("steps") != steps:
             saved.cache.update(steps=steps, paths={})
         held, room = saved.cache["paths"], _PATHS_SHARE * saved.book.settings.simulation.memory_gb * 1e9
@@ -141,12 +130,12 @@ class Trial:
         read = lru_cache(maxsize=4)(saved.positions.read)
 
         def position(part: str, batch: int, place: int, size: int, on: Layout) -> np.ndarray:
-            own = read(batch, part)[..., place * size : (place + 1) * size]
+            own = read(batch, part)[: len(on.valuer.step), :, place * size : (place + 1) * size]
             return np.pad(own, ((0, len(on.valuer.step) - len(own)), (0, 1), (0, 0)))
 
         def on_grid(number: int, batch: int, place: int) -> PyTree:
             seed = (draws.points, draws.seed, np.uint32(number))
-            paths = held.get(number) or compiled(block_paths)(
+            paths = held.get(number) or compiled(block_paths, "repeated")(
                 prepared.dynamics, prepared.bridge, prepared.spare_drivers, seed, saved.frame.precision, credit
             )
             if (number + 1) * sum(leaf.nbytes for leaf in jax.tree.leaves(paths)) <= room:
@@ -154,47 +143,45 @@ class Trial:
             block = SavedBlock(
                 seed, paths, position(PARTS[0], batch, place, sampling.size, layout), self._standing(number, paths)
             )
-            return call(price_block, True, self.pools, self.layout, block)
+            return compiled(price_block, "repeated")(prepared._replace(daily=None), self.pools, self.layout, block)
 
-        def on_both(number: int, batch: int, place: int) -> PyTree:
+        def daily_arguments(number: int, batch: int, place: int) -> tuple[PyTree, ...]:
             assert layout.daily is not None
             timelines = zip(PARTS[1:], (layout.daily.layout, layout), strict=True)
             positions = Refinement(*(position(part, batch, place, sampling.daily_size, on) for part, on in timelines))
-            return call(price_few, False, self.pools, draws.few_of(number), positions)
+            return prepared, self.pools, (draws.daily_points, draws.seed, np.uint32(number)), positions
+
+        def on_both(number: int, batch: int, place: int) -> PyTree:
+            return compiled(price_few, "repeated")(*daily_arguments(number, batch, place))
+
+        def compile_daily() -> None:
+            with jax.enable_x64(True):
+                compiled(price_few, "repeated").executable(*daily_arguments(0, 0, 0))
 
         def over(work: Callable[[int, int, int], PyTree], batches: Sequence[range], runner: Runner) -> PyTree:
             owner = {
                 block: (batch, place) for batch, blocks in enumerate(batches) for place, block in enumerate(blocks)
             }
-            first, warm = threading.Lock(), threading.Event()
-
-            def numbered(number: int) -> PyTree:
-                with nullcontext() if warm.is_set() else first:  # so that one block alone compiles
-                    found = work(number, *owner[number])
-                    warm.set()
-                    return found
-
-            return runner.means(numbered, batches)
+            return runner.means(lambda number: work(number, *owner[number]), batches)
 
         if layout.daily is None:
             return over(on_grid, sampling.batches, runner), None
         refined = list(map(sampling.daily_blocks, sampling.batches))
-        return over(on_grid, sampling.batches, runner.part(0, 2)), over(on_both, refined, runner.part(1, 2))
+        with ThreadPoolExecutor(1) as pool:  # the daily kernel is compiled while the grid's is, and runs
+            pool.submit(compile_daily)
+            whole = over(on_grid, sampling.batches, runner.part(0, 2))
+        return whole, over(on_both, refined, runner.part(1, 2))
 
     def _standing(self, number: int, paths: Paths) -> Array | None:
         if self.standing is None:
             return None
         if number not in self.standing.values:
-            self.standing.values[number] = compiled(standing_block, repeated=True)(self.standing.prepared, paths)
+            self.standing.values[number] = compiled(standing_block, "repeated")(self.standing.prepared, paths)
         return self.standing.values[number]
 
     def _table(self, by_unit: dict[str, np.ndarray], by_pool: dict[str, np.ndarray]) -> pd.DataFrame:
         batches, units = len(self.saved.sampling.batches), self.units
-        own = {
-            name: values[:, units.unit] * units.change.to_numpy()
-            for name, values in by_unit.items()
-            if values is not None
-        }
+        own = {name: values[:, units.unit] * units.change.to_numpy() for name, values in by_unit.items()}
         own = dict.fromkeys(self.saved.metrics, np.zeros((batches, len(units)))) | own
 
         def table(rows: pd.DataFrame, metrics: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -208,16 +195,12 @@ class Trial:
 def _estimates(
     prepared: Prepared, whole: Priced, few: Refinement | None
 ) -> tuple[dict[str, PyTree], dict[str, PyTree]]:
-    """The metrics by unit and by pool, with the daily paths' correction. A slope of nothing is left out."""
-    units = {name: values for name, values in whole.units.items() if values is not None}
+    """The metrics by unit and by pool, with the daily paths' correction."""
+    units = dict(whole.units)
     if few is None:
         return units, whole.pooled
     both = Refinement(few.daily.units, few.grid.units), Refinement(few.daily.pooled, few.grid.pooled)
     return corrected(prepared, units, both[0]), corrected(prepared, whole.pooled, both[1])
-
-
-def _prepare_along(today: CalibratedMarket, sizes: Array, along: Array, layout: Layout) -> tuple[Prepared, Prepared]:
-    return eqx.filter_jvp(lambda sizes: prepare(today, sizes, layout), (sizes,), (along,))
 
 
 def _cost_of_profiles(profiles: Named, today: CalibratedMarket, layout: FinancingLayout) -> Float[Array, "batch set"]:

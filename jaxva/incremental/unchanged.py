@@ -121,7 +121,7 @@ def _prepare(saved: SavedRun, stock: WhatIfRows, groups: list[pd.Index]) -> Unch
         trade_id=[f"{group:06d}" for group in range(len(groups))], type="cashflow", side="receive", notional=1.0
     )
     markers = markers.assign(currency=settings.base_currency, end=(settings.today + last).astype(str))
-    prepared = compiled(prepare)(resolved.today, plan.sizes, layout._replace(valuer=panel))
+    prepared = compiled(prepare, plan.preparing)(resolved.today, plan.sizes, layout._replace(valuer=panel))
     return UnchangedTrades(prepared, read_trades(markers, settings, products=book.products), len(steps))
 
 

@@ -11,6 +11,7 @@ from jaxva.book.load import Book
 from jaxva.book.quotes import CURVE_KINDS, PAR_KINDS
 from jaxva.book.trades import TRADES
 from jaxva.core.arrays import NONE, join, ragged
+from jaxva.core.capacity import Capacity
 from jaxva.core.errors import Faults
 from jaxva.core.tenors import as_dates, month_end, parse_tenor
 from jaxva.products.calendars import adjust, advance, ends_its_month, year_fraction
@@ -20,6 +21,7 @@ from jaxva.products.linear import swap_legs
 from jaxva.products.universe import RiskFactors
 
 FX_TOLERANCE = 1e-3
+_HORIZON = Capacity(8192, 2)  # days
 
 
 class Pillars(NamedTuple):
@@ -76,7 +78,7 @@ def lay_out_curves(book: Book, universe: RiskFactors, horizon: int) -> CurveLayo
     spots = prices[prices.kind == "spot"]
     currencies = [universe.underlyings.get(asset, asset) for asset in universe.assets]
     return CurveLayout(
-        horizon=-(-max(horizon, 1) // 1024) * 1024,
+        horizon=_HORIZON.for_(horizon),
         pillars=pillars_of(quotes, list(universe.curves), day),
         quote=quotes.quote.to_numpy(),
         day=day,

@@ -8,6 +8,7 @@ from jaxtyping import Int
 from jaxva.book.load import Book
 from jaxva.book.payoffs import PAYOFF
 from jaxva.core.arrays import NONE, join, take
+from jaxva.core.capacity import Capacities
 from jaxva.core.errors import Faults
 from jaxva.products.catalogue import flows_of, products_of
 from jaxva.products.flows import NO_GATES, Cashflows, ExerciseDates
@@ -21,7 +22,7 @@ class Portfolio(NamedTuple):
 
     `last` is the day on which each trade makes its last payment, 0 for one that has matured.
 
-    `doubts` are warnings on terms that are valid and probably not meant.
+    `doubts` are warnings on terms that are valid and probably not meant. `capacities` say how its arrays are padded.
     """
 
     flows: Cashflows
@@ -29,6 +30,7 @@ class Portfolio(NamedTuple):
     last: Int[np.ndarray, " trade"]
     payoffs: tuple[Scripted, ...]
     doubts: tuple[str, ...]
+    capacities: Capacities = Capacities()
 
 
 def resolve_trades(book: Book, universe: RiskFactors) -> Portfolio:

@@ -43,7 +43,9 @@ def capital_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings, runner
     batches = stacked([batch.means for batch in outcome.batches])
     profiles = batches.profiles
     margin = np.asarray(profiles.get("margin_held", 0 * profiles["ee"])[0, 0])
-    parts, rate, notional, collateral = jax.device_get(compiled(_today)(sets, resolved.today, outcome.npv, margin))
+    parts, rate, notional, collateral = jax.device_get(
+        compiled(_today, "brief")(sets, resolved.today, outcome.npv, margin)
+    )
     scva, rules = rate * parts["ead"], capital.rules
 
     by_set = {f"sa_ccr_{name}": parts[name] for name in _parts_shown(parts)} | {
@@ -92,7 +94,7 @@ def _imm_exposure(plan: Plan, outcome: SimulatedRun, ee: Array) -> Float[np.ndar
 def _market_profile(plan: Plan, samples: Float[np.ndarray, "sample date funding"]) -> pd.DataFrame:
     resolved, columns = plan.resolved, {"capital": samples[0], "stderr": jackknife_error(samples)}
     return by_date(
-        "funding_set", resolved.agreements.funding_sets, resolved.universe.today + resolved.timeline.grid, columns
+        "funding_set", resolved.agreements.funding_sets, resolved.universe.today + resolved.timeline.shown, columns
     )
 
 

@@ -30,7 +30,7 @@ def own_credit_findings(plan: Plan, found: Gateaux) -> Findings:
     time, loss = resolved.timeline.grid / DAYS_A_YEAR, 1 - float(credit.recovery[0])
     spread, shapes = np.asarray(credit.funding[1:]), found.integral[:, resolved.timeline.grid]
     maturity = np.zeros(len(spread))
-    funding = plan.layout.structure.unit_funding.group[plan.layout.trade_unit]
+    funding = plan.layout.structure.unit_funding.group[plan.resolved.trade_unit]
     np.maximum.at(maturity, funding, resolved.portfolio.last / DAYS_A_YEAR)
 
     rows = pd.MultiIndex.from_product([METRICS, found.shapes], names=["metric", "shape"])

@@ -34,6 +34,6 @@ def funding_positions(
         level, columns = levels[key], {}
         for name, values in samples.items():
             columns[name], columns[f"{name}_stderr"] = mean_and_error(level.add(level.funding, values), weights)
-        frame = by_date(key, level.names, resolved.universe.today + grid, columns)
+        frame = by_date(key, level.names, resolved.universe.today + resolved.timeline.shown, columns)
         frames.append(frame[["level", "name", "date", *columns]])
     return pd.concat(frames, ignore_index=True)

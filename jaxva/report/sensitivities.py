@@ -57,7 +57,7 @@ def choose_figures(
     for key, name in names:
         level = levels[key]
         number = level.names.index(name)
-        trades = level.unit[plan.layout.trade_unit] == number
+        trades = level.unit[plan.resolved.trade_unit] == number
         for metric in metrics:
             if (members := level.funding if metric in pooled else level.unit) is not None:
                 figures.append(Figure(key, name, metric, {metric: (members == number).astype(float)}, trades))

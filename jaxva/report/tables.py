@@ -50,14 +50,16 @@ def xva_table(levels: Mapping[str, Level], batches: BlockMeans, weights: Sequenc
 
 
 def by_date(key: str, names: list[str], dates: np.ndarray, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """`columns` are by date and name."""
+    """`columns` are by date and name, and may go on beyond the `dates`."""
     rows = pd.MultiIndex.from_product([[key], names, dates], names=["level", "name", "date"])
-    return pd.DataFrame({name: swept(columns[name].T.ravel()) for name in in_order(columns)}, rows).reset_index()
+    return pd.DataFrame(
+        {name: swept(columns[name][: len(dates)].T.ravel()) for name in in_order(columns)}, rows
+    ).reset_index()
 
 
 def run_tables(plan: Plan, outcome: SimulatedRun) -> dict[str, pd.DataFrame]:
     resolved, weights = plan.resolved, plan.sampling.weights
-    levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.grid
+    levels, dates = levels_of(resolved.agreements), resolved.universe.today + resolved.timeline.shown
     batches = stacked([batch.means for batch in outcome.batches])
     profiles = {name: np.average(values, axis=0, weights=weights) for name, values in batches.profiles.items()}
     pfe = np.mean([np.asarray(batch.pfe) for batch in outcome.batches], axis=0)

@@ -44,7 +44,7 @@ def time_error_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> 
     xva = xva.assign(stderr=np.hypot(xva.stderr, xva.pop("error").fillna(0)))
     table, sets = plan.resolved.agreements.table, plan.resolved.agreements.sets.netting_set
     note = (
-        f"This book's integrals are taken on {len(timeline.grid):,} dates, up to {steps.max()} days apart, and stderr "
+        f"This book's integrals are taken on {len(timeline.shown):,} dates, up to {steps.max()} days apart, and stderr "
         "has an estimate of what that leaves. Raise integration_dates under [simulation] for more."
     )
     doubted = {

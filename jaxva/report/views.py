@@ -52,7 +52,10 @@ def views_findings(plan: Plan, outcome: SimulatedRun, so_far: Findings) -> Findi
 
         def on(timeline: PyTree, means: Iterable[BlockMeans]) -> dict[str, np.ndarray]:
             return by_unit(
-                [jax.device_get(compiled(view)(in_precision(own.profiles, float), *timeline, *more)) for own in means]
+                [
+                    jax.device_get(compiled(view, plan.preparing)(in_precision(own.profiles, float), *timeline, *more))
+                    for own in means
+                ]
             )
 
         whole = on(on_grid, (batch.means for batch in outcome.batches))
@@ -103,7 +106,7 @@ def _basis_point(plan: Plan) -> np.ndarray:
     """By unit: the value of one basis point a year on its trades."""
     resolved, curves = plan.resolved, jax.device_get(plan.resolved.today.curves)
     each = annuities(resolved.book.trades, resolved.book, resolved.universe, curves.spot, curves.by_asset)
-    return 1e-4 * np.bincount(plan.layout.trade_unit, each, resolved.agreements.structure.home.count)
+    return 1e-4 * np.bincount(plan.resolved.trade_unit, each, resolved.agreements.structure.home.count)
 
 
 def _totals(batches: BlockMeans) -> dict[str, PyTree]:
@@ -121,18 +124,18 @@ def _profiles(
         "cash_account": mean.get("funding_upfront", 0) - mean["funding_need"] + mean["funding_surplus"],
         "cash_shortfall": mean.get("funding_shortfall", mean["funding_need"]),
     }
-    frames = []
+    frames, shown = [], plan.resolved.timeline.shown
     for key, level in levels.items():
         columns = {name: level.add(level.set, values) for name, values in summed.items()}
         if (gross := mean.get("funding_pfe_without_netting")) is not None:
             own = np.minimum(outcome.quantiles.column[key], gross.shape[1])
             columns["pfe_without_netting"] = np.pad(gross, ((0, 0), (0, 1)), constant_values=np.nan)[:, own]
-        frames.append(by_date(key, level.names, np.arange(len(mean["ee"])), columns).drop(columns=[*_ROW, "date"]))
+        frames.append(by_date(key, level.names, shown, columns).drop(columns=[*_ROW, "date"]))
     columns = {str(name): column.to_numpy() for name, column in pd.concat(frames).items()}
     if plan.layout.daily:
         peaks = pfe_between_dates(plan, outcome)
         columns["peak_pfe"] = swept(
-            np.concatenate([peaks[:, own].T.ravel() for own in outcome.quantiles.column.values()])
+            np.concatenate([peaks[: len(shown), own].T.ravel() for own in outcome.quantiles.column.values()])
         )
     return columns
 

@@ -27,7 +27,7 @@ _DEAD = 14.0  # the integrated hazard at which a survival of 1e-6 leaves later q
 
 def checked_today(values: Float[np.ndarray, " input"], layout: MarketLayout, book: Book) -> CalibratedMarket:
     """The curves and the model in NumPy arrays, or an error for each quote that no sound curve matches."""
-    today = jax.device_get(compiled(build_today)(values, layout))
+    today = jax.device_get(compiled(build_today, "once" if layout.calibration else "brief")(values, layout))
     market = book.market.assign(value=values[: len(book.market)])
     _prove_rates(today, layout, market)
     _prove_credit(today, layout, market)

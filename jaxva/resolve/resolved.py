@@ -14,6 +14,7 @@ from jaxva.book.settings import CONTINUOUS
 from jaxva.book.trades import agreement_of
 from jaxva.calibrate.layout import CalibrationLayout, lay_out_models
 from jaxva.core.arrays import join
+from jaxva.core.capacity import Capacities, Capacity, capacities_for
 from jaxva.core.errors import Faults
 from jaxva.market.credit_layout import credit_curves, lay_out_credit
 from jaxva.market.curve_layout import lay_out_curves
@@ -65,11 +66,25 @@ class Resolved:
         if self.daily_timeline is None:
             return None
         market = self.market._replace(grid=self.daily_timeline.grid, daily_grid=None)
-        return replace(self, timeline=self.daily_timeline, market=market, today=self.today.daily, daily_timeline=None)
+        capacities = self.portfolio.capacities
+        shapes = tuple(own._replace(slots=min(own.slots, 1)) for own in capacities.assets)
+        portfolio = self.portfolio._replace(capacities=capacities._replace(slots=capacities.daily_slots, assets=shapes))
+        return replace(
+            self,
+            portfolio=portfolio,
+            timeline=self.daily_timeline,
+            market=market,
+            today=self.today.daily,
+            daily_timeline=None,
+        )
 
     @property
     def trade_set(self) -> Int[np.ndarray, " trade"]:
         return self.agreements.structure.agreement_set.group[self.agreement]
+
+    @property
+    def trade_unit(self) -> Int[np.ndarray, " trade"]:
+        return self.agreements.structure.agreement_unit.group[self.agreement]
 
     @property
     def set_last(self) -> Int[np.ndarray, " set"]:
@@ -80,11 +95,16 @@ class Resolved:
 
 
 def resolve(
-    book: Book, horizon: int = 0, days: Sequence[int] | np.ndarray = (), names: dict[str, str] | None = None
+    book: Book,
+    horizon: int = 0,
+    days: Sequence[int] | np.ndarray = (),
+    names: dict[str, str] | None = None,
+    capacities: Capacities | None = None,
 ) -> Resolved:
     """Make every check that needs no simulation. The grid passes day `horizon`, as well as every trade.
 
     The simulation stops on `days` too. `names` stands in for the book's credit names and curves, and may hold more.
+    `capacities` stands in for those that the book's size gives.
     """
     universe, inputs, faults = survey(book), Inputs(book.market), Faults()
     names = dict(names or faults.attempt(credit_curves, book) or {})
@@ -101,11 +121,15 @@ def resolve(
     horizon = max(horizon, int((last + table.mpor_days).max()))
     scripted = (np.append(own.script.seen, own.units.pay) for own in portfolio.payoffs)
     also = np.concatenate([model.breaks, np.asarray(days, np.int32), *scripted])
-    timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also)
+    capacities = capacities or capacities_for(len(table))
+    if portfolio.payoffs or book.metrics:  # a user's function may see how long the timeline is
+        capacities = capacities._replace(dates=Capacity(), days=Capacity())
+    portfolio = portfolio._replace(capacities=capacities)
+    timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also, capacities.dates)
 
     most = _most_dates(book, universe, table, timeline)
     continuous = book.settings.simulation.integration == CONTINUOUS
-    daily = lay_out_days(timeline, universe.today, most, list(cohorts)) if continuous else None
+    daily = lay_out_days(timeline, universe.today, most, list(cohorts), capacities.days) if continuous else None
     if (np.diff((daily or timeline).grid) > 1).any():
         message = 'mpor_flows needs every day to be valued. Remove integration = "grid", or use the grid "1D".'
         faults.rows(table, leaves_flows_unpaid(table), message)
@@ -115,6 +139,7 @@ def resolve(
     reach = max(
         days.max(initial=7)
         for days in (
+            timeline.steps,
             (daily or timeline).steps,
             flows.pay,
             flows.end,

@@ -61,7 +61,9 @@ def worst_paths(plan: Plan, count: int, runner: Runner) -> Measures:
     """
     sampling = plan.sampling
     kernel = Kernel(
-        _block, compiled(prepare)(plan.resolved.today, plan.sizes, plan.layout._replace(daily=None)), draws_of(sampling)
+        _block,
+        compiled(prepare, plan.preparing)(plan.resolved.today, plan.sizes, plan.layout._replace(daily=None)),
+        draws_of(sampling),
     )
 
     def work(block: int) -> Measures:

@@ -14,6 +14,7 @@ Bits = TypeVar("Bits", np.ndarray, Array)  # of uint32
 
 DIMENSIONS = 1024
 _RUN = 48  # steps that the bridge fills with one small product
+_WIDTH = 8  # a run reads a multiple of this many normals, so that its shape does not change from day to day
 _KEPT = 64  # the best dimensions, which are never lent to a later one
 
 
@@ -25,7 +26,7 @@ class Bridge(NamedTuple):
 
     rank: Int[np.ndarray, "run normal"]
     weight: Float[np.ndarray, "run step normal"]
-    count: int  # pyright: ignore[reportIncompatibleMethodOverride]
+    count: Int[np.ndarray, ""]  # pyright: ignore[reportIncompatibleMethodOverride]
 
 
 def build_bridge(ahead: Int[np.ndarray, " more"], steps: int) -> Bridge:
@@ -53,11 +54,11 @@ def build_bridge(ahead: Int[np.ndarray, " more"], steps: int) -> Bridge:
         heapq.heappush(queue, (-right, middle, high))
         sides = np.repeat([np.sqrt(right / left), -np.sqrt(left / right)], [middle - low, high - middle])
         add(rank := rank + 1, low, root[low:high] * sides / np.sqrt(left + right))
-    width = max(map(len, used))
+    width = -(-max(map(len, used)) // _WIDTH) * _WIDTH
     ranks, weights = np.zeros((runs, width), np.int32), np.zeros((runs, length, width))
     for run, own in enumerate(used):
         ranks[run, : len(own)], weights[run, :, : len(own)] = list(own), np.transpose(list(own.values()))
-    return Bridge(ranks, weights, count)
+    return Bridge(ranks, weights, np.array(count))
 
 
 @cache

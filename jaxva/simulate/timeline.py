@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxva.book.grid import MAX_DATES, Grid
 from jaxva.core.arrays import runs
+from jaxva.core.capacity import Capacity
 from jaxva.core.errors import BookError
 from jaxva.core.tenors import days_from, parse_tenor
 
@@ -34,6 +35,7 @@ class Timeline(NamedTuple):
 
     Random numbers are laid out over `ahead`, so that the paths stay the same when a trade moves the horizon.
     `early` is the share of the step after each date that the date stands for in an integral. Without it that is half.
+    The last `spare` dates only fill the compiled shape. Every trade has ended before them, and no table shows them.
     """
 
     grid: Int[np.ndarray, " date"]
@@ -41,9 +43,17 @@ class Timeline(NamedTuple):
     ahead: Int[np.ndarray, " more"]
     calls: tuple[MarginCallSchedule, ...]
     early: Float[np.ndarray, " date"] | None = None
+    spare: int = 0
+
+    @property
+    def shown(self) -> Int[np.ndarray, " shown"]:
+        """The dates of the grid that the tables have."""
+        return self.grid[: len(self.grid) - self.spare]
 
 
-def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: Int[np.ndarray, " day"]) -> Timeline:
+def lay_out_time(
+    grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: Int[np.ndarray, " day"], capacity: Capacity
+) -> Timeline:
     """Simulate past day `horizon`, stopping on the days in `also` too."""
     dates = days_from(grid.today, grid.through(grid.today + horizon))
     reach = 366 * 2 ** int(np.ceil(np.log2(max(dates[-1] / 366, 1))))
@@ -54,32 +64,39 @@ def lay_out_time(grid: Grid, horizon: int, cohorts: list[pd.DataFrame], also: In
     parts = -(-gaps // LONGEST_STEP)
     gap, place = runs(parts)
     ahead = np.append(days[gap] + gaps[gap] * place // parts[gap], days[-1]).astype(np.int32)
-    steps = ahead[ahead <= dates[-1]]
-    if len(steps) > MAX_DATES:
+    if (needed := (ahead <= dates[-1]).sum()) > MAX_DATES:
         raise BookError(
-            f'The grid "{grid.text}" and the margin calls need {len(steps):,} dates, and the limit is {MAX_DATES:,}. '
+            f'The grid "{grid.text}" and the margin calls need {needed:,} dates, and the limit is {MAX_DATES:,}. '
             "Use a coarser grid, or a longer call_frequency."
         )
-    calls = tuple(_slots(dates, own, int(rows.mpor_days.iloc[0])) for own, rows in zip(called, cohorts, strict=True))
-    return Timeline(dates, steps, ahead, calls)
+    padded = longer[: capacity.for_(len(dates))]
+    steps = ahead[: capacity.for_(int((ahead <= padded[-1]).sum()))]
+    calls = tuple(_slots(padded, own, int(rows.mpor_days.iloc[0])) for own, rows in zip(called, cohorts, strict=True))
+    return Timeline(padded, steps, ahead, calls, spare=len(padded) - len(dates))
 
 
-def lay_out_days(timeline: Timeline, today: np.datetime64, most: int, groups: list[pd.DataFrame]) -> Timeline:
+def lay_out_days(
+    timeline: Timeline, today: np.datetime64, most: int, groups: list[pd.DataFrame], capacity: Capacity
+) -> Timeline:
     """The timeline of the integrals in continuous time. It takes every day, and does not depend on the trades.
 
     Its dates are all days too, unless those up to the end of `ahead` are more than `most`. They then lie at the squares
     of evenly spaced numbers: closest near today, and with no period that a payment schedule could share.
     A flow is paid at the start of its day, so a date stands for its own whole day, and for half the days skipped.
     """
-    reach, last = int(timeline.ahead[-1]), int(timeline.grid[-1])
+    reach, last = int(timeline.ahead[-1]), int(timeline.shown[-1])
     dates = np.arange(last + 1)
+    wanted = capacity.for_(len(dates))
     if reach > most:
         squares = np.rint(np.linspace(0, reach**0.5, most) ** 2).astype(int)
         dates = np.append(np.unique(squares[squares < last]), last)
-    dates = np.append(dates, last + 1 + np.arange(-len(dates) % RUN)).astype(np.int32)
-    steps, length = np.arange(dates[-1] + 1, dtype=np.int32), np.diff(dates, append=dates[-1] + 1)
+        wanted = len(dates)
+    spare = -(-wanted // RUN) * RUN - len(dates)
+    dates = np.append(dates, last + 1 + np.arange(spare)).astype(np.int32)
+    steps = np.arange(capacity.for_(int(dates[-1]) + 1), dtype=np.int32)
+    length = np.diff(dates, append=dates[-1] + 1)
     calls = tuple(_slots(dates, _call_days(dates, today, rows), int(rows.mpor_days.iloc[0])) for rows in groups)
-    return Timeline(dates, steps, steps, calls, (length + 1) / (2 * length))
+    return Timeline(dates, steps, steps, calls, (length + 1) / (2 * length), spare)
 
 
 def _call_days(grid: np.ndarray, today: np.datetime64, rows: pd.DataFrame) -> np.ndarray:

@@ -84,7 +84,7 @@ def lay_out_valuer(
     if direct:
         linear = lay_out_direct(flows, row, gates, days, steps)
     else:
-        linear = lay_out_compressed(flows, row, rows.count, gates, days, steps, model)
+        linear = lay_out_compressed(flows, row, rows.count, gates, days, steps, model, portfolio.capacities)
     black = kinds.black and lay_out_batch(kinds.black, rows.gate[kinds.black.gate] != NONE, rows.gate, days, steps)
     swaptions = splined = None
     if kind := kinds.swaptions:

@@ -62,7 +62,9 @@ def lay_out_portfolio(
     flows, gates = portfolio.flows, portfolio.gates
     europeans = lay_out_europeans(flows, gates, steps, model, exact)
     payoffs = tuple(lay_out_observer(terms, steps, model) for terms in portfolio.payoffs)
-    return PortfolioLayout(pad(flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model), payoffs)
+    return PortfolioLayout(
+        pad(flows, portfolio.capacities.flows), gates, europeans, lay_out_bermudans(flows, gates, steps, model), payoffs
+    )
 
 
 def price_portfolio(

@@ -118,7 +118,7 @@ def sets_today(
     layout: SetsLayout, today: CalibratedMarket, sizes: Float[Array, " trade"], npv: Float[Array, " trade"]
 ) -> SetToday:
     """Today's supervisory deltas, values and collateral. A balance is the one stated, or else the one called for."""
-    value = jax.ops.segment_sum(npv, layout.agreement, len(layout.margined))[:, None]
+    value = jax.ops.segment_sum(npv[: len(layout.agreement)], layout.agreement, len(layout.margined))[:, None]
     start = len(value) - sum(len(own.last) for own in layout.terms)
     rows = [jnp.zeros((start, 4))]
     for own in layout.terms:

@@ -46,7 +46,7 @@ def spread_conversions(
     """Each name's d intensity / d spread and d spread / d rate, and d value / d spread of each hedge, a par CDS."""
     credit, layout, pieces = resolved.today.credit, resolved.market.credit, intensity_pieces(resolved)
     knots = np.unique(np.concatenate([pieces.day, layout.pillars.day[layout.pillars.place >= 0]]))
-    integrals = np.asarray(compiled(integrate_flat)(layout.pillars, credit.intensity, knots))[layout.curve]
+    integrals = np.asarray(compiled(integrate_flat, "brief")(layout.pillars, credit.intensity, knots))[layout.curve]
     intensity = np.diff(integrals, prepend=0) * 365 / np.diff(knots, prepend=0)
 
     name, flat = pd.Index(list(resolved.names)).get_indexer(hedges.counterparty), hedges.spread.notna().to_numpy()

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.check import check
+import jaxva
 from jaxva.cli.display import show_lines
 from jaxva.cli.options import BookPath
 from jaxva.core.errors import BookError
@@ -14,7 +14,7 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write findings.csv to this folder too.")] = None,
 ) -> None:
     """Find what is wrong with a book, without simulating it."""
-    info = check(book, out=out).info
+    info = jaxva.check(book, out=out).info
     show_lines([*(f"Note: {note}" for note in info["notes"]), *(f"Warning: {text}" for text in info["warnings"])])
     if not info["ok"]:
         raise BookError(*info["faults"])

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.explain import explain
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import HEADLINES, progress_bar, show_lines, show_table
+from jaxva.cli.display import HEADLINES, show_lines, show_table
 from jaxva.cli.options import OUT, Integration, Out, Paths, Resume, Seed
 
 
@@ -20,10 +20,7 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Split the change between two books into time, rates, FX, credit, volatility and trades."""
-    with progress_bar("Explaining") as progress:
-        result = explain(
-            old, new, paths=paths, seed=seed, out=out, integration=integration, resume=resume, progress=progress
-        )
+    result = jaxva.explain(old, new, paths=paths, seed=seed, out=out, integration=integration, resume=resume)
     rows = result.explain[(result.explain.level == "book") & result.explain.metric.isin(HEADLINES)]
     show_table(
         rows.pivot_table("value", "part", "metric", sort=False).reset_index(), f"In {result.info['base_currency']}"

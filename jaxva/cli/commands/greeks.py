@@ -2,10 +2,11 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.sensitivities import METRICS, risk
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import progress_bar, show_lines, show_table
+from jaxva.cli.display import show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
+from jaxva.core.defaults import RISK_METRICS
 
 
 @on_a_cluster
@@ -32,20 +33,18 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Differentiate metrics to every quote, model input and trade."""
-    with progress_bar("Differentiating") as progress:
-        result = risk(
-            book,
-            metric or METRICS,
-            by=by or (),
-            names=name or (),
-            gammas=gamma or (),
-            paths=paths,
-            seed=seed,
-            out=out,
-            integration=integration,
-            resume=resume,
-            progress=progress,
-        )
+    result = jaxva.risk(
+        book,
+        metric or RISK_METRICS,
+        by=by or (),
+        names=name or (),
+        gammas=gamma or (),
+        paths=paths,
+        seed=seed,
+        out=out,
+        integration=integration,
+        resume=resume,
+    )
     info = result.info
     show_table(
         result.largest_risks, f"The book's largest risks, in {info['base_currency']}, on {info['paths']:,} paths"

@@ -3,10 +3,11 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.hedge import METRIC, hedge
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import progress_bar, show_lines, show_table
+from jaxva.cli.display import show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
+from jaxva.core.defaults import HEDGED_METRIC
 
 
 @on_a_cluster
@@ -30,22 +31,21 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Find the notionals of candidate hedges that leave a metric with the least variance."""
-    with progress_bar("Differentiating") as progress:
-        result = hedge(
-            book,
-            hedges,
-            metric or METRIC,
-            covariance=covariance,
-            aversion=aversion,
-            paths=paths,
-            seed=seed,
-            out=out,
-            integration=integration,
-            resume=resume,
-            progress=progress,
-        )
+    result = jaxva.hedge(
+        book,
+        hedges,
+        metric or HEDGED_METRIC,
+        covariance=covariance,
+        aversion=aversion,
+        paths=paths,
+        seed=seed,
+        out=out,
+        integration=integration,
+        resume=resume,
+    )
     show_table(
-        result.hedge_notionals, f"The hedge of {', '.join(metric or [METRIC])}. A negative notional is the other side"
+        result.hedge_notionals,
+        f"The hedge of {', '.join(metric or [HEDGED_METRIC])}. A negative notional is the other side",
     )
     show_table(result.hedge_risk, f"Standard deviation of the gain, in {result.info['base_currency']}")
     show_lines([*result.info["notes"], f"Results are in {out}."])

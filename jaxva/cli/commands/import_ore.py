@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.import_ore import import_ore
+import jaxva
 from jaxva.cli.display import show_lines
 from jaxva.cli.options import OUT, Out
 
@@ -13,7 +13,7 @@ def command(
     out: Out = OUT,
 ) -> None:
     """Turn ORE's XML into trades.csv and netting_sets.csv, and list what cannot be carried over."""
-    result = import_ore(*files, out=out)
+    result = jaxva.import_ore(*files, out=out)
     info = result.info
     show_lines(f"{row.file}, {row.name}: {row.action}. {row.reason}" for row in result.unsupported.itertuples())
     show_lines(

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.own_credit import own_credit
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import progress_bar, show_lines, show_table
+from jaxva.cli.display import show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
@@ -25,18 +25,16 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Show whether each funding metric moves the right way with the bank's own spread."""
-    with progress_bar("Differentiating") as progress:
-        result = own_credit(
-            book,
-            buckets=bucket or (),
-            shapes=shapes,
-            paths=paths,
-            seed=seed,
-            out=out,
-            integration=integration,
-            resume=resume,
-            progress=progress,
-        )
+    result = jaxva.own_credit(
+        book,
+        buckets=bucket or (),
+        shapes=shapes,
+        paths=paths,
+        seed=seed,
+        out=out,
+        integration=integration,
+        resume=resume,
+    )
     table, info = result.own_credit, result.info
     wide = table.pivot_table("derivative", "shape", "metric", sort=False) * 1e-4
     theorem = result.own_credit_theorem.set_index("shape")

@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.run import run
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import progress_bar, show_lines, show_table
+from jaxva.cli.display import show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
 
 
@@ -19,17 +19,15 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Simulate a book, and write its values, exposures and adjustments."""
-    with progress_bar("Simulating") as progress:
-        result = run(
-            book,
-            paths=paths,
-            seed=seed,
-            method=method,
-            out=out,
-            integration=integration,
-            resume=resume,
-            progress=progress,
-        )
+    result = jaxva.run(
+        book,
+        paths=paths,
+        seed=seed,
+        method=method,
+        out=out,
+        integration=integration,
+        resume=resume,
+    )
     info, totals = result.info, result.xva[result.xva.level == "book"]
     size = ", ".join(
         f"{name.replace('_', ' ')} {info[name]:,}" for name in ("trades", "netting_sets", "dates", "paths")

@@ -3,11 +3,9 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.publish import write_work
-from jaxva.api.sa_ccr import sa_ccr
+import jaxva
 from jaxva.cli.display import show_table
 from jaxva.cli.options import OUT, Out
-from jaxva.report.ownership import sole_writer
 
 
 def command(
@@ -18,7 +16,10 @@ def command(
     out: Out = OUT,
 ) -> None:
     """Exposure at default under SA-CCR, from descriptions of trades and with no simulation."""
+    from jaxva.api.publish import write_work
+    from jaxva.report.ownership import sole_writer
+
     with sole_writer(out):
-        table = sa_ccr(trades, netting_sets)
+        table = jaxva.sa_ccr(trades, netting_sets)
         write_work("sa_ccr", {"sa_ccr": table}, {}, out, None, (trades, netting_sets))
     show_table(table.iloc[:, :5], f"SA-CCR, in full in {out / 'sa_ccr.csv'}")

@@ -3,10 +3,11 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.stress import METRICS, stress
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import HEADLINES, progress_bar, show_lines, show_table
+from jaxva.cli.display import HEADLINES, show_lines, show_table
 from jaxva.cli.options import OUT, BookPath, Integration, Out, Paths, Resume, Seed
+from jaxva.core.defaults import LOSS_METRICS
 
 
 @on_a_cluster
@@ -29,19 +30,17 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Revalue a book under scenarios, or search for what hurts it most."""
-    with progress_bar("Stressing") as progress:
-        asked = {"worst": worst, "loss": loss, "metrics": metric or METRICS, "covariance": covariance}
-        result = stress(
-            book,
-            scenarios,
-            **asked,
-            paths=paths,
-            seed=seed,
-            out=out,
-            integration=integration,
-            resume=resume,
-            progress=progress,
-        )
+    asked = {"worst": worst, "loss": loss, "metrics": metric or LOSS_METRICS, "covariance": covariance}
+    result = jaxva.stress(
+        book,
+        scenarios,
+        **asked,
+        paths=paths,
+        seed=seed,
+        out=out,
+        integration=integration,
+        resume=resume,
+    )
     if scenarios:
         rows = result.stress[(result.stress.level == "book") & result.stress.metric.isin(HEADLINES)]
         show_table(rows[["scenario", "metric", "value", "change", "estimate"]], "In full, and from the sensitivities")

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from jaxva.api.what_if import what_if
+import jaxva
 from jaxva.cli.cluster import on_a_cluster
-from jaxva.cli.display import progress_bar, show_lines, show_table
+from jaxva.cli.display import show_lines, show_table
 from jaxva.cli.options import OUT, Integration, Out, Resume
 
 _SHOWN = 20  # candidates
@@ -34,20 +34,18 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Price a change to the book against a finished run, on that run's paths."""
-    with progress_bar("Pricing") as progress:
-        result = what_if(
-            run_dir,
-            trades,
-            remove=remove or (),
-            netting_sets=netting_sets,
-            against=against or (),
-            break_even=break_even,
-            compare=compare,
-            out=out,
-            integration=integration,
-            resume=resume,
-            progress=progress,
-        )
+    result = jaxva.what_if(
+        run_dir,
+        trades,
+        remove=remove or (),
+        netting_sets=netting_sets,
+        against=against or (),
+        break_even=break_even,
+        compare=compare,
+        out=out,
+        integration=integration,
+        resume=resume,
+    )
     info, change = result.info, result.incremental
     prices = result.transfer_prices.filter(
         ["candidate", "scheme", "transfer_price", "stderr", "bp_a_year", "break_even_rate"]

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, DTypeLike, Float, Int
 
 from jaxva.core.arrays import NONE, pad, take
+from jaxva.core.capacity import AssetShape, Capacities
 from jaxva.products.flows import Cashflows
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics, Paths
@@ -46,6 +47,11 @@ class CompressionLayout(NamedTuple):
     entries: CouponWeights
     fixed: FixedCoupons
 
+    @property
+    def shape(self) -> AssetShape:
+        past = self.past
+        return AssetShape(past.asset, self.time.shape[1], past.series.shape[1], past.fixes, past.sources)
+
 
 class AssetFeatures(eqx.Module):
     """One asset's features on paths: the bonds at the nodes, and then those of its `RunningCoupons`."""
@@ -55,11 +61,11 @@ class AssetFeatures(eqx.Module):
 
     def __call__(
         self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]
-    ) -> Float[Array, "date feature path"]:
+    ) -> list[Float[Array, "date feature path"]]:
         bonds = jnp.exp(self.loadings @ paths.state[step])
         if not self.past.series.size:
-            return bonds
-        return jnp.concatenate([bonds, self.past.features(paths, dynamics, step)], axis=1)
+            return [bonds]
+        return [bonds, self.past.features(paths, dynamics, step)]
 
 
 def lay_out_compression(
@@ -71,6 +77,7 @@ def lay_out_compression(
     days: np.ndarray,
     steps: np.ndarray,
     model: Model,
+    capacities: Capacities,
 ) -> CompressionLayout:
     """Choose one asset's nodes, and place its flows on them.
 
@@ -88,17 +95,20 @@ def lay_out_compression(
     span = np.maximum(maturity.max(initial=0) - days, 1)
     probes = np.unique(np.linspace(0, span[0], 16).astype(int))
     count = nodes_needed(model, asset, (days[0] + probes) / 365, (span[0] - probes) / 365)
+    least = next((own for own in capacities.assets if own.asset == asset), AssetShape(asset, 0, 0, False, ()))
+    count = max(capacities.nodes.for_(count), least.nodes) if count > 1 else count
     time = span[:, None] * nodes(count)
     following = np.minimum((np.roll(days[:, None] + time, -1, axis=0) - days[:, None]) / span[:, None], 1)
     bonds = NodeFlows(number[flow], sign, date.astype(np.int32), line[flow], (maturity - days[date]) / span[date])
 
     factors = tuple(int(factor) for factor in np.flatnonzero(model.member[asset]))
-    past, entries, fixed = lay_out_past(flows, asset, factors, days, steps, lines)
+    past, entries, fixed = lay_out_past(flows, least, factors, days, steps, lines, capacities.slots)
     entries = entries._replace(
         flow=number[entries.flow], feature=line[entries.flow] * past.series.shape[1] + entries.feature
     )
     carry = interpolation(np.maximum(following, 0), count)
-    return CompressionLayout(lines, time / 365, carry, pad(take(bonds, date >= 0)), past, pad(entries), fixed)
+    bonds, entries, fixed = (pad(own, capacities.flows) for own in (take(bonds, date >= 0), entries, fixed))
+    return CompressionLayout(lines, time / 365, carry, bonds, past, entries, fixed)
 
 
 def compress(

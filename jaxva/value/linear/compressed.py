@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, DTypeLike, Float, Int
 
 from jaxva.core.arrays import NONE, runs, take
+from jaxva.core.capacity import Capacities
 from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics
@@ -16,6 +17,7 @@ from jaxva.value.linear.compress import AssetFeatures, CompressionLayout, compre
 from jaxva.value.valuer import BoundValuer, PathBlock, open_gates
 
 _TILE = 64
+_FEW_ROWS = 16  # up to which the values of all dates take less memory than their features, and are found at once
 
 
 class Tiles(NamedTuple):
@@ -54,7 +56,11 @@ class Compressed(eqx.Module):
     def bind(self, block: PathBlock) -> BoundValuer:
         """Compute every asset's features on the block's paths."""
         tiles = self.tiles
-        features = jnp.concatenate([own(block.paths, block.dynamics, self.step) for own in self.features], axis=1)
+        pieces = [piece for own in self.features for piece in own(block.paths, block.dynamics, self.step)]
+        if tiles is None and self.weights.shape[1] <= _FEW_ROWS:
+            weights = jnp.split(self.weights, np.cumsum([piece.shape[1] for piece in pieces[:-1]], dtype=int), axis=2)
+            return BoundValuer(sum(map(jnp.matmul, weights, pieces)), lambda values: values)
+        features = jnp.concatenate(pieces, axis=1)
         if tiles is None:
             return BoundValuer((self.weights, features), lambda given: given[0] @ given[1])
 
@@ -80,17 +86,19 @@ def lay_out_compressed(
     days: np.ndarray,
     steps: np.ndarray,
     model: Model,
+    capacities: Capacities,
 ) -> CompressedLayout:
     """Lay out each asset's compression on these days. `row` is each flow's, or NONE for one that is left out."""
     layouts, tranches = [], []
-    for asset in np.union1d(flows.asset[row != NONE], flows.account[row != NONE]):
+    held = np.union1d(flows.asset[row != NONE], flows.account[row != NONE])
+    for asset in sorted({*held.tolist(), *(own.asset for own in capacities.assets)}):
         number = np.flatnonzero((row != NONE) & ((flows.asset == asset) | (flows.account == asset))).astype(np.int32)
         own, line = take(flows, number), row[number]
         gated = np.flatnonzero(own.gate != NONE)
         gate, tranche = np.unique(own.gate[gated], return_inverse=True)
         tranches.append(gate)
         line[gated] = rows + tranche
-        layouts.append(lay_out_compression(own, number, line, rows + len(gate), int(asset), days, steps, model))
+        layouts.append(lay_out_compression(own, number, line, rows + len(gate), asset, days, steps, model, capacities))
     widths = [own.time.shape[1] + own.past.series.shape[1] for own in layouts]
     tiles = _tile(tranches, widths, flows, row, gates, days) if any(map(len, tranches)) else None
     return CompressedLayout(tuple(layouts), tiles)

@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxva.core.arrays import NONE, join, pad, take
+from jaxva.core.arrays import NONE, join, take
+from jaxva.core.capacity import AssetShape, Capacity
 from jaxva.core.numerics import years
 from jaxva.products.flows import Cashflows
 from jaxva.simulate.paths import Between, Dynamics, Paths, between
@@ -108,12 +109,19 @@ class RunningCoupons(eqx.Module):
 
 
 def lay_out_past(
-    flows: Cashflows, asset: int, factors: tuple[int, ...], days: np.ndarray, steps: np.ndarray, rows: int
+    flows: Cashflows,
+    least: AssetShape,
+    factors: tuple[int, ...],
+    days: np.ndarray,
+    steps: np.ndarray,
+    rows: int,
+    slots: Capacity,
 ) -> tuple[RunningCoupons, CouponWeights, FixedCoupons]:
-    """The features and weights of the running coupons whose `account` is `asset`.
+    """The features and weights of the running coupons whose `account` is the asset of `least`.
 
     The entries' `flow` counts within `flows`, and `feature` is a slot.
     """
+    asset = least.asset
     fixes = flows.fixing != NONE
     first = np.searchsorted(days, np.where(fixes, flows.fixing, flows.maturity), side="right").astype(np.int32)
     stop = np.searchsorted(days, flows.leaves).astype(np.int32)
@@ -134,7 +142,7 @@ def lay_out_past(
     chosen = np.flatnonzero(running & ~fixes & (flows.asset == asset))
     at = between(steps, flows.maturity[chosen], _knots(steps, flows.maturity[chosen], flows.pay[chosen], rows))
     made = [entries(chosen, *term) for term in zip((0, 0, 1, 1), (at.left, at.right) * 2, at.cubic(), strict=True)]
-    sources = tuple(int(source) for source in np.unique(flows.asset[running & (flows.asset != asset)]))
+    sources = tuple(sorted({*np.unique(flows.asset[running & (flows.asset != asset)]).tolist(), *least.sources}))
     for number, source in enumerate(sources, 1):
         chosen = np.flatnonzero(running & (flows.asset == source))
         made += [
@@ -155,9 +163,12 @@ def lay_out_past(
 
     found = join(made)
     found, held = _share_slots(take(found, found.weight != 0), len(days))
+    if needed := max(held.shape[1], least.slots):
+        held = np.pad(held, ((0, 0), (0, slots.for_(needed) - held.shape[1])))
     knot = np.where(held % width == width - 1, np.searchsorted(steps, days)[:, None], held % width)
     fixed = FixedCoupons(*(column[chosen[example]] for column in (flows.fixing, flows.maturity, flows.pay)))
-    return RunningCoupons(asset, factors, sources, bool(len(chosen)), held // width, knot), found, pad(fixed)  # pyright: ignore
+    any_fix = least.fixes or bool(len(chosen))
+    return RunningCoupons(asset, factors, sources, any_fix, held // width, knot), found, fixed  # pyright: ignore
 
 
 def converted(at: Between) -> list[tuple[int, Int[np.ndarray, " at"], Float[np.ndarray, " at"]]]:
