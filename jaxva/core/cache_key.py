@@ -58,7 +58,7 @@ def _spelt(value: object) -> str:
             raise _Foreign
         return name
     if isinstance(value, jax.tree_util.PyTreeDef):
-        parts = [value.node_data(), *value.children()]
+        parts = [value.node_data(), *value.children()]  # pyright: ignore[reportAttributeAccessIssue]
     elif isinstance(value, tuple | list):
         parts = value
     elif isinstance(value, partial):

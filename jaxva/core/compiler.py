@@ -13,7 +13,7 @@ import equinox as eqx
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
-from jaxtyping import Array, DTypeLike, PyTree
+from jaxtyping import Array, ArrayLike, DTypeLike, PyTree
 
 from jaxva.core import cache as disk
 from jaxva.core.activity import doing
@@ -36,7 +36,7 @@ class Executable(NamedTuple):
     code: jax.stages.Compiled
     results: PyTree
 
-    def __call__(self, arrays: Sequence[Array | np.ndarray]) -> PyTree:
+    def __call__(self, arrays: Sequence[ArrayLike]) -> PyTree:
         return _filled(self.results, self.code(*arrays))
 
 
@@ -48,7 +48,8 @@ class Compiled:
     """
 
     def __init__(self, function: Callable[..., object], use: Use) -> None:
-        self._function, self._use = function, use
+        self._function = function
+        self._use: Use = use
         self._held: dict[object, Executable] = {}
         self._lock = Lock()
 
@@ -76,7 +77,7 @@ class Compiled:
     def _compile(self, given: PyTree, key: str | None) -> Executable:
         arguments, results = _hollowed(given), []
 
-        def flat(*arrays: Array) -> list[Array]:
+        def flat(*arrays: Array) -> list[Array | np.ndarray]:
             returned = unrounded(self._function)(*_filled(arguments, arrays))
             results.append(_hollowed(returned))
             return arrays_of(returned)
@@ -150,10 +151,11 @@ def _load(key: str, device: jax.Device) -> Executable | None:  # pyright: ignore
     if (content := disk.read(key)) is None:
         return None
     try:
-        code, results, linear_algebra = pickle.loads(content)
+        (code, arguments, returned), results, linear_algebra = pickle.loads(content)
         if linear_algebra:
             _link_linear_algebra()
-        return Executable(serialize_executable.deserialize_and_load(*code, device.client, [device]), results)
+        loaded = serialize_executable.deserialize_and_load(code, arguments, returned, device.client, [device])
+        return Executable(loaded, results)
     except Exception:  # whatever is wrong with the entry, compiling anew replaces it
         return None
 

@@ -7,7 +7,7 @@ error. It is small where the grid is nearly right. A set whose exposure is all g
 grid, and takes its metrics from the daily paths alone.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -15,7 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
 
-from jaxva.adjust.protocol import Named
 from jaxva.engine.block import BlockMeans, run_block
 from jaxva.engine.prepare import Prepared
 from jaxva.engine.sampling import MAX_BATCHES, Sampling
@@ -95,7 +94,9 @@ def grid_shares(prepared: Prepared, names: Iterable[str]) -> dict[str, Bool[np.n
     return {name: by_grid if name in by_set else True for name in names}
 
 
-def corrected(prepared: Prepared, on_grid: Named, few: Refinement, weight: Array | float = 1.0) -> dict[str, Array]:
+def corrected(
+    prepared: Prepared, on_grid: Mapping[str, Array | float], few: Refinement, weight: Array | float = 1.0
+) -> dict[str, Array]:
     """Metrics from all paths on the grid, and from a `few` on both timelines."""
     shares = grid_shares(prepared, on_grid)
     return {

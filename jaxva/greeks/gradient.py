@@ -20,7 +20,8 @@ from jaxtyping import Array, Float, Int, PyTree
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, some_of, suggest
 from jaxva.core.estimates import mean_and_error
-from jaxva.engine.estimator import Draws, block_means, draws_of
+from jaxva.engine.block import run_block
+from jaxva.engine.estimator import Draws, Refinement, corrected, draws_of, grid_shares, refine
 from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Kernel, Runner
@@ -59,7 +60,7 @@ class Backward:
         self.plan, self.values = plan, plan.values if values is None else values
         today = plan.resolved.today if values is None else compiled(build_today)(values, layout.market)
         self.shared = compiled(prepare, plan.preparing)(today, plan.sizes, layout), draws_of(sampling)
-        units, pooled = compiled(_members, "brief")(*self.shared)
+        units, pooled = compiled(_members, "brief")(self.shared[0]._replace(daily=None), self.shared[1])
         self.units, self.pooled = list(units), list(pooled)
         self.members = {metric: (count,) for metric, count in (units | pooled).items()}
         self._compiled = False
@@ -79,7 +80,7 @@ class Backward:
     def gradients(self, objectives: Sequence[Objective], runner: Runner) -> Iterator[Gradient]:
         """One pass for each objective, such as `{"ucva": 1.0}`."""
         self.check(dict.fromkeys(metric for objective in objectives for metric in objective))
-        pull = partial(compiled(_to_inputs), self.values, self.plan.sizes, self.plan.layout)
+        pull = partial(compiled(_to_inputs, self.plan.preparing), self.values, self.plan.sizes, self.plan.layout)
         for number, objective in enumerate(objectives):
             values, sizes = self.pulled_back(objective, pull, runner.part(number, len(objectives)))
             sizes = sizes[:, : len(self.plan.resolved.agreement)]
@@ -127,30 +128,55 @@ class Backward:
             )
 
 
-_means = eqx.filter_jit(block_means)  # so that it is traced once, for its shapes and for its gradient
+def _on_the_grid(prepared: Prepared, draws: Draws, block: Array) -> dict[str, Array]:
+    means = run_block(prepared._replace(bridge=_constant(prepared.bridge)), draws.of(block))[0]
+    return means.units | means.funding
 
 
 def _members(prepared: Prepared, draws: Draws) -> tuple[dict[str, int], ...]:
     """How many units or funding sets each metric has. It takes a trace, so it is a stage, which the cache keeps."""
-    means = eqx.filter_eval_shape(_means, prepared, draws, np.uint32(0))
+    means = eqx.filter_eval_shape(lambda *given: run_block(*given, differentiable=False)[0], prepared, draws.of(0))
     return tuple({name: len(values) for name, values in own.items()} for own in (means.units, means.funding))
 
 
 def _to_prepared(
     prepared: Prepared, draws: Draws, weights: Mapping[str, Array], edges: Array, batch: Array
 ) -> Prepared:
-    """The mean over a batch's blocks of the objective's gradient to what was prepared."""
-    first, stop = edges[batch]
+    """The mean over a batch's blocks of the objective's gradient to what was prepared.
 
-    def objective(prepared: Prepared, block: Array) -> Float[Array, ""]:
-        means = _means(prepared._replace(bridge=_constant(prepared.bridge)), draws, block)
-        metrics = means.units | means.funding
+    The estimate is linear in the two levels of `engine/estimator.py`, so each has a loop of its own.
+    """
+    first, stop = edges[batch]
+    shares = grid_shares(prepared, weights)
+
+    def weighed(metrics: Mapping[str, Array]) -> Float[Array, ""]:
         return jnp.stack([metrics[name] @ weight for name, weight in weights.items()]).sum() / (stop - first)
 
-    def add(block: Array, total: Prepared) -> Prepared:
-        return jax.tree.map(jnp.add, total, eqx.filter_grad(objective)(prepared, block))
+    def whole(prepared: Prepared, block: Array) -> Float[Array, ""]:
+        metrics = _on_the_grid(prepared, draws, block)
+        return weighed({name: share * metrics[name] for name, share in shares.items()})
 
-    return jax.lax.fori_loop(first, stop, add, jax.tree.map(jnp.zeros_like, eqx.filter(prepared, eqx.is_inexact_array)))
+    def correction(prepared: Prepared, block: Array) -> Float[Array, ""]:
+        few = refine(prepared._replace(bridge=_constant(prepared.bridge)), draws.few_of(block))[0]
+        both = Refinement(*(own.units | own.funding for own in few))
+        return weighed(corrected(prepared, dict.fromkeys(weights, 0.0), both, draws.daily_weight(block)))
+
+    zero = jax.tree.map(jnp.zeros_like, eqx.filter(prepared, eqx.is_inexact_array))
+    on_grid = prepared._replace(daily=None)
+    total = jax.lax.fori_loop(first, stop, partial(_added, whole, on_grid), zero._replace(daily=None))
+    if prepared.daily is None:
+        return total
+
+    def where_refined(block: Array, total: Prepared) -> Prepared:
+        return jax.lax.cond(
+            draws.daily_weight(block) > 0, partial(_added, correction, prepared, block), lambda own: own, total
+        )
+
+    return jax.lax.fori_loop(first, stop, where_refined, total._replace(daily=zero.daily))
+
+
+def _added(objective: Callable[..., Array], prepared: Prepared, block: Array, total: Prepared) -> Prepared:
+    return jax.tree.map(jnp.add, total, eqx.filter_grad(objective)(prepared, block))
 
 
 def _constant(tree: PyTree) -> PyTree:

@@ -1,5 +1,6 @@
 """A block of paths of the model, on the simulated days and between them."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -172,20 +173,19 @@ def paths_from(
     level = correlated(independent, slice(0, moving))
     components = (level[:, :count], correlated(second, slice(0, count)), correlated(third, slice(0, count)))
 
-    def step(state: tuple[Array, Array, Array], given: Any) -> tuple[Any, Any]:
-        (factor, integral, price), (length, shocks, price_normals, *normals) = state, given
-        pull = (model.mean_reversion * length)[:, None]
-        to_factor, to_integral = (
-            sum(shocks[order, rows, None] * normal for order, normal in enumerate(normals))
-            for rows in (slice(0, count), slice(count, 2 * count))
-        )
-        moved, added = jnp.exp(-pull) * factor + to_factor, length * decay_ratio(pull) * factor + to_integral
-        state = moved, integral + added, price + shocks[0, 2 * count :, None] * price_normals
-        return state, (*state, added / jnp.maximum(length, 1e-9) - (factor + moved) / 2)
-
-    start = tuple(jnp.zeros((rows, level.shape[2]), dtype) for rows in (count, count, moving - count))
-    given = (dynamics.length, dynamics.shocks, level[:, count:], *components)
-    _, (factor, integral, price, bulge) = jax.lax.scan(step, start, given)  # pyright: ignore[reportArgumentType]
+    orders = range(1 if second is None else 3)
+    length = dynamics.length[:, None, None]
+    pull = model.mean_reversion[None, :, None] * length
+    to_factor, to_integral = (
+        reduce(jnp.add, (dynamics.shocks[:, order, rows, None] * components[order] for order in orders))
+        for rows in (slice(0, count), slice(count, 2 * count))
+    )
+    factor = _decayed_sums(to_factor, jnp.exp(-pull))
+    before = jnp.pad(factor[:-1], ((1, 0), (0, 0), (0, 0)))
+    added = length * decay_ratio(pull) * before + to_integral
+    bulge = added / jnp.maximum(length, 1e-9) - (before + factor) / 2
+    to_price = dynamics.shocks[:, 0, 2 * count :, None] * level[:, count:]
+    integral, price = jnp.split(_decayed_sums(jnp.concatenate([added, to_price], axis=1)), [count], axis=1)
 
     rates = mix(model.member, integral)
     roll = dynamics.roll_drift[..., None] - rates
@@ -202,3 +202,16 @@ def paths_from(
         brownian=jnp.cumsum(root_length * independent, axis=0),
         member=model.member,
     )
+
+
+def _decayed_sums(
+    shocks: Float[Array, "time row path"], decay: Float[Array, "time row 1"] | None = None
+) -> Float[Array, "time row path"]:
+    """x[t] = decay[t] · x[t - 1] + shocks[t]. Nothing else is in the loop, which may have thousands of small steps."""
+
+    def step(state: Array, given: tuple[Array, Array | None]) -> tuple[Array, Array]:
+        shock, decay = given
+        state = shock + (state if decay is None else decay * state)
+        return state, state
+
+    return jax.lax.scan(step, jnp.zeros_like(shocks[0]), (shocks, decay))[1]

@@ -61,11 +61,23 @@ class AssetFeatures(eqx.Module):
 
     def __call__(
         self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]
-    ) -> list[Float[Array, "date feature path"]]:
+    ) -> Float[Array, "date feature path"]:
         bonds = jnp.exp(self.loadings @ paths.state[step])
         if not self.past.series.size:
-            return [bonds]
-        return [bonds, self.past.features(paths, dynamics, step)]
+            return bonds
+        return jnp.concatenate([bonds, self.past.features(paths, dynamics, step)], axis=1)
+
+    @property
+    def width(self) -> int:
+        return self.loadings.shape[1] + self.past.series.shape[1]
+
+    def values(
+        self, weights: Float[Array, "date row feature"], paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]
+    ) -> Float[Array, "date row path"]:
+        """weights @ features, without putting the features side by side."""
+        on_bonds, on_coupons = jnp.split(weights, [self.loadings.shape[1]], axis=2)
+        bonds = on_bonds @ jnp.exp(self.loadings @ paths.state[step])
+        return bonds + self.past.values(on_coupons, paths, dynamics, step) if self.past.series.size else bonds
 
 
 def lay_out_compression(
@@ -107,8 +119,9 @@ def lay_out_compression(
         flow=number[entries.flow], feature=line[entries.flow] * past.series.shape[1] + entries.feature
     )
     carry = interpolation(np.maximum(following, 0), count)
-    bonds, entries, fixed = (pad(own, capacities.flows) for own in (take(bonds, date >= 0), entries, fixed))
-    return CompressionLayout(lines, time / 365, carry, bonds, past, entries, fixed)
+    room = capacities.flows
+    bonds = pad(take(bonds, date >= 0), room)
+    return CompressionLayout(lines, time / 365, carry, bonds, past, pad(entries, room), pad(fixed, room))
 
 
 def compress(

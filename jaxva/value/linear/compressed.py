@@ -1,5 +1,6 @@
 """The fast path: on each date, values[row, path] = weights[row, feature] @ features[feature, path]."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import equinox as eqx
@@ -56,11 +57,12 @@ class Compressed(eqx.Module):
     def bind(self, block: PathBlock) -> BoundValuer:
         """Compute every asset's features on the block's paths."""
         tiles = self.tiles
-        pieces = [piece for own in self.features for piece in own(block.paths, block.dynamics, self.step)]
+        given = block.paths, block.dynamics, self.step
         if tiles is None and self.weights.shape[1] <= _FEW_ROWS:
-            weights = jnp.split(self.weights, np.cumsum([piece.shape[1] for piece in pieces[:-1]], dtype=int), axis=2)
-            return BoundValuer(sum(map(jnp.matmul, weights, pieces)), lambda values: values)
-        features = jnp.concatenate(pieces, axis=1)
+            weights = jnp.split(self.weights, list(accumulate(own.width for own in self.features[:-1])), axis=2)
+            values = [own.values(part, *given) for own, part in zip(self.features, weights, strict=True)]
+            return BoundValuer(sum(values[1:], values[0]), lambda values: values)
+        features = jnp.concatenate([own(*given) for own in self.features], axis=1)
         if tiles is None:
             return BoundValuer((self.weights, features), lambda given: given[0] @ given[1])
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxva.core.arrays import NONE, join, take
 from jaxva.core.capacity import AssetShape, Capacity
@@ -61,6 +61,29 @@ class RunningCoupons(eqx.Module):
 
     def features(self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]) -> Float[Array, "date slot path"]:
         """Each slot's series at its knot, grown to the valuation date by the account or the spot, on each path."""
+        return self._at_knots(paths, dynamics) * jnp.where(self._rolls[..., None], *self._growth(paths, step))
+
+    def values(
+        self, weights: Float[Array, "date row slot"], paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]
+    ) -> Float[Array, "date row path"]:
+        """weights @ `features`. With fewer rows than slots it is quicker to grow the sums than each feature."""
+        account, spot = self._growth(paths, step)
+        if not self.fixes:
+            return account * (weights @ self._at_knots(paths, dynamics))
+        rolls = self._rolls[:, None]
+        both = jnp.concatenate([jnp.where(rolls, weights, 0), jnp.where(rolls, 0, weights)], axis=1)
+        rolled, fixed = jnp.split(both @ self._at_knots(paths, dynamics), 2, axis=1)
+        return account * rolled + spot * fixed
+
+    @property
+    def _rolls(self) -> Bool[Array, "date slot"]:
+        """Whether a slot grows with the account, and not with the spot."""
+        return self.series < 2 + 2 * len(self.sources)
+
+    def _growth(self, paths: Paths, step: Int[Array, " date"]) -> tuple[Array, Array]:
+        return jnp.exp(paths.account[step, self.asset])[:, None], jnp.exp(paths.spot[step, self.asset])[:, None]
+
+    def _at_knots(self, paths: Paths, dynamics: Dynamics) -> Float[Array, "date slot path"]:
         roll, account = jnp.exp(paths.roll[:, self.asset]), paths.account[:, self.asset]
         rolled = [roll, -paths.short_rate[:, self.asset] * roll]
         for source in self.sources:
@@ -69,7 +92,7 @@ class RunningCoupons(eqx.Module):
                 "a,tap->tp", dynamics.model.loadings[source] - dynamics.model.loadings[self.asset], paths.price_noise
             )
             rolled += [converted, jnp.roll(converted, 1, axis=0) * noise]
-        series = list(rolled)
+        series = rolled
         if self.fixes:
             series += [values[:, f] for f in self.factors for values in (paths.factors, paths.bulge, paths.noise)]
             time = years(dynamics.days).astype(roll.dtype)[:, None]
@@ -79,8 +102,7 @@ class RunningCoupons(eqx.Module):
                 for g in self.factors
             ]
             series += [power * values for values in (jnp.ones_like(roll), *squares) for power in (1, time)]
-        now, then = (jnp.exp(values[step])[:, None] for values in (account, paths.spot[:, self.asset]))
-        return jnp.stack(series)[self.series, self.knot] * jnp.where(self.series[..., None] < len(rolled), now, then)
+        return jnp.stack(series)[self.series, self.knot]
 
     def scales(self, fixed: FixedCoupons, dynamics: Dynamics) -> Float[Array, " scale"]:
         """1, and then for each term coupon the multipliers of its series, in the order of `features`."""
