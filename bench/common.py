@@ -1,5 +1,6 @@
 """What the benchmarks share: synthetic books, whole processes timed, and a verdict on a ratio."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -11,12 +12,14 @@ from typing import NamedTuple
 
 import tomli_w
 
+import jaxva
 from jaxva.examples.case_study import write_book
 
 SMALL = "--small" in sys.argv  # a smoke test: sizes are cut, and the ratios mean nothing
 _SCRATCH = tempfile.TemporaryDirectory(prefix="jaxva-bench-")
 SCRATCH = Path(_SCRATCH.name)
 os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
+compileall.compile_dir(jaxva.__path__[0], quiet=1)  # as installing a wheel does
 
 
 class Measure(NamedTuple):

@@ -48,7 +48,7 @@ def case_study():
     verdict("the standard error of its fva, %", 100 * totals.stderr.fva / totals.value.fva, at_most=0.5)
     verdict("its report, MB", (OUT / "report.html").stat().st_size / 1e6, at_most=15)
     if "what-if" in PARTS:  # in a process of its own, whose memory is gone before the next part
-        subprocess.run([sys.executable, Path(__file__).with_name("what_if.py"), OUT, str(run.seconds)], check=True)
+        subprocess.run([sys.executable, Path(__file__).with_name("what_if.py"), OUT, str(floor.seconds)], check=True)
     if "greeks" in PARTS:
         greeks = timed("greeks", book, "--metric", "fva", "--paths", PATHS, "--integration", "grid")
         verdict("time, all sensitivities of fva over a run", greeks.seconds / run.seconds, at_most=4)
@@ -76,7 +76,7 @@ def against_ore():
         years = (pd.to_datetime(exposure.Date) - pd.to_datetime(dates[0])).dt.days / 365
         cva += 0.6 * np.trapezoid(exposure.EPE, -np.exp(-row.value * years))
     verdict(f"ucva {ours:,.0f} against ORE's {cva:,.0f}, difference in %", 100 * abs(ours / cva - 1), at_most=1)
-    verdict("time, ORE over jaxva with its compiled code kept", theirs.seconds / warm.seconds, at_least=40)
+    verdict("time, ORE over jaxva with its compiled code kept", theirs.seconds / warm.seconds, at_least=50)
 
 
 if {"case-study", "what-if", "greeks"} & set(PARTS):

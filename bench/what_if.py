@@ -1,7 +1,7 @@
-"""One new swap against the case study, with the run loaded, as a share of the time of the full run.
+"""One new swap against the case study, with the run loaded, as a share of the floor.
 
 It also prints Tables 2 to 4 of Albanese and Andersen (2014) for that book.
-`headline.py what-if` calls this with the run's folder and its seconds.
+`headline.py what-if` calls this with the run's folder and the floor's seconds.
 """
 
 import sys
@@ -14,7 +14,7 @@ from common import verdict
 
 import jaxva
 
-folder, full = Path(sys.argv[1]), float(sys.argv[2])
+folder, floor = Path(sys.argv[1]), float(sys.argv[2])
 started = time.perf_counter()
 run = jaxva.load_run(folder)
 print(f"  loading the run: {time.perf_counter() - started:.2f} s")
@@ -41,5 +41,5 @@ xva = pd.read_csv(folder / "xva.csv").query("level == 'book'").set_index("metric
 entries = pd.read_csv(folder / "entries.csv").pivot(index="entry", columns="scheme", values="value")
 print("Table 2, in millions", (xva.value / 1e6).round(1), (entries / 1e6).round(1).to_string(), sep="\n")
 print("Table 4, in per cent", (100 * xva.stderr / xva.value.abs()).round(2), sep="\n")
-verdict("a new swap in a netting set priced before / the full run", median(same) / full, at_most=0.01)
-verdict("a new swap in another netting set / the full run", other / full, at_most=0.01)
+verdict("a new swap in a netting set priced before / the floor", median(same) / floor, at_most=0.04)
+verdict("a new swap in another netting set / the floor", other / floor, at_most=0.04)

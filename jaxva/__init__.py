@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxva.api.explain import explain
     from jaxva.api.hedge import hedge
     from jaxva.api.import_ore import import_ore
+    from jaxva.api.init import init
     from jaxva.api.other_side import other_side
     from jaxva.api.own_credit import own_credit
     from jaxva.api.pricer import pricer
@@ -41,6 +42,7 @@ __all__ = [
     "explain",
     "hedge",
     "import_ore",
+    "init",
     "load",
     "load_run",
     "other_side",

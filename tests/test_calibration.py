@@ -133,7 +133,7 @@ def test_the_swaptions_of_a_bootstrap_have_their_bachelier_prices_as_trades():
 
 def npv(plan):
     value = compiled(lambda today, sizes, layout: pricing_context(today, sizes, layout).holdings.npv)
-    return np.asarray(value(plan.resolved.today, plan.sizes, plan.layout))
+    return np.asarray(value(plan.resolved.today, plan.sizes, plan.layout))[: len(plan.resolved.book.trades)]
 
 
 def test_a_bootstrap_to_quantlibs_prices_finds_its_constant_volatility():

@@ -113,7 +113,7 @@ def flows():
 
 
 def test_calls_start_from_todays_balance(flows):
-    assert list(profile(flows, "SHORT").epe[:3]) == pytest.approx([400_000, 400_000, 0])
+    assert list(profile(flows, "SHORT").epe[:3]) == pytest.approx([400_000, 400_000, 0], rel=1e-6, abs=1e-9)
     np.testing.assert_allclose(profile(flows, "SMALL").epe[:"2027-06-14"], 400_000)
 
 

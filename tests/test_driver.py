@@ -89,7 +89,7 @@ def test_the_block_follows_the_memory_budget_and_a_run_that_cannot_fit_is_refuse
     def run(gigabytes):
         return jaxva.run(jaxva.load(BOOK, settings={"simulation": {"memory_gb": gigabytes}}), paths=PATHS)
 
-    assert run(0.53).info["block_paths"] < plain.info["block_paths"]
+    assert run(0.56).info["block_paths"] < plain.info["block_paths"]
     with pytest.raises(jaxva.BookError, match=r"needs about 0\.5\d GB"):
         run(0.1)
 

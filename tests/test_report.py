@@ -99,3 +99,28 @@ def test_a_result_shows_as_tables_and_a_plot(written):
     assert list(axes.lines[0].get_ydata() * 1e6) == pytest.approx(list(profile(result, NAME).epe))
     with pytest.raises(jaxva.BookError, match='Did you mean "ALDER"'):
         result.plot("ALDRE")
+
+
+@pytest.mark.slow
+def test_the_ladders_draw_the_tables_figures_for_the_metric_chosen(page, book, tmp_path):
+    result = jaxva.run(book, out=tmp_path)
+    risk = jaxva.risk(book, ["fva", "cva"], out=tmp_path)
+    other = page.context.new_page()
+    other.on("pageerror", lambda error: page.complaints.append(error))
+    other.goto((tmp_path / "report.html").as_uri())
+
+    def drawn(chart):
+        trace = other.evaluate(f"document.getElementById('{chart}-chart').data[0]")
+        assert other.locator(f"#{chart}-chart .barlayer .point").count() == len(trace["x"])
+        return dict(zip(trace["x"], trace["y"], strict=True))
+
+    assert drawn("cva") == pytest.approx(
+        {name: metric(result, "ucva", name, "counterparty") for name in ("ALDER", "BIRCH")}
+    )
+    for label, name in (("CVA", "ucva"), ("FVA", "fva")):
+        other.select_option("#risk-metric", label=label)
+        for chart, table, by in (("dv01", risk.ladders, "tenor"), ("cs01", risk.desk_risk, "quote")):
+            rows = table[(table.metric == name) & (table.measure == chart)]
+            assert drawn(chart) == pytest.approx(rows.set_index(by).change.to_dict())
+    assert {row[0] for row in cells(other, "trades")} == {"T0", "T1"} and len(cells(other, "jumps")) == 2
+    assert other.locator("#delta-chart").is_hidden() and other.locator("img").count() == 0 and page.complaints == []

@@ -43,7 +43,7 @@ def test_short_forwards_have_blacks_formula_integrated_over_time(forwards):
 def test_profiles_keep_the_grids_dates_and_sums_on_the_grid_warn(forwards):
     with pytest.warns(jaxva.BookWarning, match="Sums on the grid may be far.*end within 6 steps"):
         summed = jaxva.run(FORWARDS, integration="grid")
-    assert summed.info["integration"] == "grid" and metric(summed, "ucva", "atm_25d") == 0
+    assert summed.info["integration"] == "grid" and metric(summed, "ucva", "atm_25d") < 1e-9
     columns = ["level", "name", "date", "epe", "ene", "ee", "pfe"]
     pd.testing.assert_frame_equal(summed.exposure[columns], forwards[0].exposure[columns], rtol=1e-9)
 

@@ -9,7 +9,7 @@ from jaxva.adjust.protocol import Adjustment
 from jaxva.adjust.views import adjustment as views
 from jaxva.book.load import Book
 from jaxva.core.errors import BookError
-from jaxva.core.metric import Metric
+from jaxva.core.metric import DESK_NAMES, Metric
 from jaxva.resolve.levels import LEVELS
 from jaxva.resolve.resolved import Resolved
 
@@ -27,7 +27,18 @@ def lay_out_adjustments(resolved: Resolved) -> tuple[Adjustment, ...]:
 
 def metrics_of(book: Book) -> dict[str, Metric]:
     """Every metric that the book can have, by name."""
-    taken = {*BUILT_IN_METRICS, *views.DERIVED, "by", "stderr", "candidate", "case", "batch", *LEVELS}
+    taken = {
+        *BUILT_IN_METRICS,
+        *views.DERIVED,
+        *DESK_NAMES,
+        "cva",
+        "by",
+        "stderr",
+        "candidate",
+        "case",
+        "batch",
+        *LEVELS,
+    }
     if clashes := [metric.name for metric in book.metrics if metric.name in taken]:
         raise BookError(*(f'metric "{name}": jaxva uses that name. Choose another.' for name in clashes))
     return BUILT_IN_METRICS | {metric.name: metric for metric in book.metrics}

@@ -41,6 +41,10 @@ def apply_csa(
 
     Returns:
         The `balance` C, the credit `exposure` V - C(t - margin period) and the funding `position` V - C, by date.
+
+    Examples:
+        >>> value = jnp.array([0.0, 3.0, 1.0]).reshape(3, 1, 1)
+        >>> jaxva.adjust.apply_csa(value, [0, 14, 28], threshold_counterparty=2.0).exposure
     """
     days, count = np.asarray(days), value.shape[1]
     since = np.maximum(days - mpor_days, days[0])
@@ -89,6 +93,9 @@ def adjustments(
 
     Returns:
         `ucva`, `ftdcva`, `cva_cl`, `dva`, `udva`, `fca`, `fba` and `sfva`. No default enters the last three.
+
+    Examples:
+        >>> jaxva.adjust.adjustments(jnp.ones((3, 1, 1)), jnp.ones((3, 1)), [0, 180, 365], hazard=0.02)["ucva"]
     """
     count, length = exposure.shape[1], steps_of(years(np.asarray(days))[None])
     own_loss = 1 - jnp.asarray(bank_recovery)

@@ -10,24 +10,38 @@ import pandas as pd
 from jaxva.api.publish import describe_book, holds_its_folder, write_work
 from jaxva.api.result import Result
 from jaxva.book.doubts import doubts_on
-from jaxva.book.load import Book, load
+from jaxva.book.draft import Draft, read_draft
+from jaxva.book.folder import open_folder
+from jaxva.book.load import TABLES, Book, load
 from jaxva.core.errors import BookError, BookWarning, Faults
 from jaxva.engine.plan import make_plan
 from jaxva.market.credit_layout import credit_curves
 from jaxva.products.portfolio import resolve_trades
 from jaxva.products.universe import survey
+from jaxva.report.missing import to_paste
+from jaxva.resolve.missing import NOTHING_MISSING, Missing, missing_inputs
 from jaxva.resolve.notes import notes_on
 from jaxva.resolve.resolved import resolve
 
 
 @holds_its_folder
 def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
-    """Make the checks that `run` makes first. A fault in the book is reported, not raised.
+    """Find what is wrong with a book, or missing from it, without simulating. A fault is reported, not raised.
 
-    The table `findings` has a `severity` (fault, warning or note) and a `message`, and `info["ok"]` says whether the
-    book can be run. With `out` the table is written to that folder too.
+    Args:
+        book: A book, or its folder.
+        out: A folder to write the tables to.
+
+    Returns:
+        The table `findings`, with a `severity` (fault, warning or note) and a `message`, and the tables
+        `missing_quotes` and `missing_fixings`. `info["ok"]` says whether the book can be run, and `info["to_paste"]`
+        has what it lacks as text for its files.
+
+    Examples:
+        >>> found = jaxva.check(book)
+        >>> found.info["ok"], found.findings
     """
-    faults, notes, doubts = Faults(), [], []
+    faults, notes, doubts, missing, blocks = Faults(), [], [], NOTHING_MISSING, []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BookWarning)
         loaded = book if isinstance(book, Book) else faults.attempt(load, book)
@@ -38,14 +52,34 @@ def check(book: Book | str | Path, *, out: str | Path | None = None) -> Result:
             doubts = list(plan.warnings if plan else doubts_on(loaded))
             if plan is None:
                 _look_further(loaded, faults)
+    if faults.messages:
+        with warnings.catch_warnings(action="ignore", category=BookWarning):  # they have been given once
+            missing, blocks = _what_it_lacks(book, loaded, faults)
     doubts += [str(warning.message) for warning in caught if issubclass(warning.category, BookWarning)]
     groups = {"faults": faults.messages, "warnings": doubts, "notes": notes}
-    info = {name: list(dict.fromkeys(messages)) for name, messages in groups.items()}
+    info = {name: list(dict.fromkeys(map(str, messages))) for name, messages in groups.items()}
     rows = [(name[:-1], message) for name, messages in info.items() for message in messages]
     tables = {"findings": pd.DataFrame(rows, columns=["severity", "message"])}
+    tables |= {"missing_quotes": missing.quotes, "missing_fixings": missing.fixings}
     if out is not None:
         write_work("check", tables, describe_book(loaded) if loaded else {"book": ""}, Path(out), loaded)
-    return Result(tables, {"ok": not faults.messages, "trades": 0 if loaded is None else len(loaded.trades), **info})
+    trades = 0 if loaded is None else len(loaded.trades)
+    return Result(tables, {"ok": not faults.messages, "trades": trades, **info, "to_paste": blocks})
+
+
+def _what_it_lacks(given: Book | str | Path, loaded: Book | None, faults: Faults) -> tuple[Missing, list[str]]:
+    """Of a book that did not load, the tables that can be read are searched, and their own faults are added."""
+    opened = None if isinstance(given, Book) else faults.attempt(open_folder, Path(given), TABLES)
+    document, files = opened or ({}, {})
+    draft = Draft(loaded, []) if loaded else opened and read_draft(document, Path(str(given)), files, faults)
+    if not draft:
+        return NOTHING_MISSING, []
+    missing = missing_inputs(draft.book)
+    if {"market", "netting_sets"} & set(draft.unread):
+        missing = missing._replace(quotes=NOTHING_MISSING.quotes)
+    if "fixings" in draft.unread:
+        missing = missing._replace(fixings=NOTHING_MISSING.fixings)
+    return missing, to_paste(missing, draft.book.settings, files)
 
 
 def _look_further(book: Book, faults: Faults) -> None:

@@ -46,7 +46,7 @@ def cube(
         `value`, `collateral` and `exposure` (U, with its sign, after initial margin) in the base currency of each date;
         `discount`; `short_rate` and `fx` by `currency`; and `price` by `underlying`, in its own currency.
 
-    Example:
+    Examples:
         >>> data = jaxva.cube(book, paths=1024)
         >>> epe = (data.discount * data.exposure.clip(min=0)).mean("path")
     """

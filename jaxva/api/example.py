@@ -30,7 +30,20 @@ def writers() -> dict[str, Callable[..., None]]:
 
 
 def example(name: str, folder: str | Path, *, trades: int | None = None, counterparties: int | None = None) -> Path:
-    """Write the synthetic book `name` into a new or empty folder, and return that. Generated books take a size."""
+    """Write a synthetic book to try things on.
+
+    Args:
+        name: Such as `dealer`, `collateral`, `options` or `case-study`. `jaxva example --help` lists them.
+        folder: A new or empty folder.
+        trades: The number of trades, for a generated book.
+        counterparties: The number of counterparties, for a generated book.
+
+    Returns:
+        The folder.
+
+    Examples:
+        >>> folder = jaxva.example("collateral", "collateral_book")
+    """
     known, folder = writers(), Path(folder)
     if name not in known:
         raise BookError(f'There is no example "{name}". {suggest(name, known)}')

@@ -31,10 +31,27 @@ def explain(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """The table `explain`: each metric's change from `old` to `new`, in parts that sum to it.
+    """Split each metric's change between two books by its cause.
 
-    The parts are `time`, `rates`, `fx`, `credit`, `volatility`, `trades` and `other`, each a full run on top of those
-    before it. All use the paths and seed of `new`, unless these are given.
+    The parts are `time`, `rates`, `fx`, `credit`, `volatility`, `trades` and `other`. Each is a full run on top of
+    those before it, on the paths and seed of `new`.
+
+    Args:
+        old: The earlier book, or its folder.
+        new: The later one.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+        out: A folder to write the tables to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The table `explain`, whose parts sum to the change.
+
+    Examples:
+        >>> fewer = jaxva.load(book, trades=book.trades.query("trade_id != 'T7'"))
+        >>> jaxva.explain(book, fewer, paths=1024).explain
     """
     new = with_simulation(new, paths=paths, seed=seed, integration=integration)
     simulation = new.settings.simulation

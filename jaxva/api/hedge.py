@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxva.adjust.catalogue import gains
-from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
+from jaxva.api.publish import holds_its_folder, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.covariance import COVARIANCE, read_covariance
 from jaxva.book.doubts import doubts_on_rows
@@ -16,6 +16,7 @@ from jaxva.book.io.table import Source
 from jaxva.book.load import Book, with_simulation
 from jaxva.core.defaults import HEDGED_METRIC
 from jaxva.core.errors import BookError
+from jaxva.core.metric import metrics_named
 from jaxva.engine.runner import Progress
 from jaxva.greeks.candidates import candidate_deltas
 from jaxva.greeks.gradient import Backward
@@ -42,13 +43,30 @@ def hedge(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """The notionals of the candidate `hedges` that minimise the variance of the bank's gain on them and the `metrics`.
+    """Find the notionals of some candidate hedges that leave the least variance in the bank's gain.
 
-    `covariance` is a table of `quote,quote2,deviation,correlation`, or a matrix with quotes down and across. Against
-    the hedges' costs, removing all risk is worth `aversion` standard deviations. The result has the tables
-    `hedge_notionals`, `hedge_risk`, `hedge_greeks` and `hedge_covariance`, which `out` is the folder for.
+    Args:
+        book: A book, or its folder.
+        hedges: The candidates, as a file or a DataFrame: rows like those of trades.csv, or credit default swaps.
+        metrics: What to hedge. Several are hedged as one position.
+        covariance: Of the quotes' moves: a table of `quote,quote2,deviation,correlation`, or a matrix with quotes down
+            and across. Round ten-day moves by default.
+        aversion: What removing all the risk is worth, in standard deviations, against the hedges' costs.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+        out: A folder to write the tables to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The tables `hedge_notionals`, `hedge_risk` (before and after), `hedge_greeks` and `hedge_covariance`.
+
+    Examples:
+        >>> cds = {"trade_id": "H", "type": "cds", "side": "buy", "notional": 1e6, "name": "AIRLINE", "tenor": "5Y"}
+        >>> jaxva.hedge(book, pd.DataFrame([cds]), "cva", paths=1024).hedge_notionals
     """
-    metrics = listed(metrics)
+    metrics, on_names = metrics_named(metrics)
     if not metrics:
         raise BookError(f"There is no metric to hedge. Name one, such as {HEDGED_METRIC}.")
     if not 0 < aversion < np.inf:
@@ -72,6 +90,6 @@ def hedge(
         given = (gradient.values, gradient.blocks, deltas, moves)
         found = hedge_findings(table, plan.resolved.inputs, *given, least_variance(*given, terms, aversion))
     doubts = tuple(doubts_on_rows(book, candidates.book.trades, book.netting_sets[:0]))
-    notes = (*table.attrs["notes"], *stated.attrs["notes"], *([_ASSUMED] if covariance is None else []))
+    notes = (*on_names, *table.attrs["notes"], *stated.attrs["notes"], *([_ASSUMED] if covariance is None else []))
     found |= Findings({"hedge_covariance": stated[list(COVARIANCE.columns)]}, notes, doubts)
     return publish("hedge", plan, found, out, [hedges, covariance])

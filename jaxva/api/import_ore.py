@@ -22,10 +22,18 @@ _ITEMS = {"Portfolio": "Trade", "NettingSetDefinitions": "NettingSet"}
 
 @holds_its_folder
 def import_ore(*files: str | Path, out: str | Path | None = None) -> Result:
-    """The tables `trades` and `netting_sets`, ready for `load`, and `unsupported`: all that was left out or changed.
+    """Turn the Open Source Risk Engine's portfolio and netting set XML into a book's tables.
 
-    `files` are portfolios and netting set definitions, in any order. With `out` the tables are written to that
-    folder, which must not hold a book's tables already.
+    Args:
+        *files: Portfolios and netting set definitions, in any order.
+        out: A folder to write the tables to, which must not hold a book's tables already.
+
+    Returns:
+        The tables `trades` and `netting_sets`, ready for `load`, and `unsupported`, which lists all that was left out
+        or changed.
+
+    Examples:
+        >>> jaxva.import_ore("portfolio.xml", "netting.xml", out="from_ore").unsupported  # doctest: +SKIP
     """
     items: dict[str, list[tuple[str, Node]]] = {tag: [] for tag in _ITEMS.values()}
     for path in map(Path, files):

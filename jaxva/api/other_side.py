@@ -15,10 +15,18 @@ from jaxva.market.credit_layout import credit_curves
 
 
 def other_side(book: Book | str | Path, name: str, *, funding_spread: float | None = None) -> Book:
-    """The book that the counterparty would keep, for the netting set `name` or else for all that counterparty's sets.
+    """The book that a counterparty would keep: it becomes the bank, and every trade and CSA term is turned round.
 
-    The counterparty becomes the bank, and every trade and every term of the CSAs is turned round. Its funding
-    spread is the flat `funding_spread`, or by default what its credit curve implies.
+    Args:
+        book: A book, or its folder.
+        name: A netting set, or a counterparty for all its sets.
+        funding_spread: The counterparty's flat funding spread. By default what its credit curve implies.
+
+    Returns:
+        A book, which any other function takes.
+
+    Examples:
+        >>> theirs = jaxva.other_side(book, "AIRLINE", funding_spread=0.025)
     """
     book, (low, high) = with_simulation(book), RANGES["funding_spread"]
     if funding_spread is not None and not is_number(funding_spread, low, high):

@@ -28,11 +28,27 @@ def own_credit(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """The derivatives of `fva`, `sfva`, `fca`, `fba` and `dva` when the bank's spread s becomes s + ε h(t).
+    """How `fva`, `sfva`, `fca`, `fba` and `dva` move with the bank's own spread.
 
-    h is a parallel shift, each bucket, and each of `shapes`: a table of `shape,tenor,value`, or functions of the time
-    in years by name. `buckets` are the tenors at which they end. The result has the tables `own_credit`,
-    `own_credit_theorem`, `own_credit_bounds` and `own_credit_verdict`, which `out` is the folder for.
+    These are the derivatives at ε = 0 when the spread s becomes s + ε h(t): Albanese and Andersen (2014), eq. 36. The
+    shape h is a parallel shift, each bucket, and each of `shapes`.
+
+    Args:
+        book: A book, or its folder.
+        buckets: The tenors at which the buckets end, such as `["2Y", "5Y"]`.
+        shapes: A table of `shape,tenor,value`, or functions of the time in years, by name.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+        out: A folder to write the tables to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The tables `own_credit`, `own_credit_theorem`, `own_credit_bounds` and `own_credit_verdict`.
+
+    Examples:
+        >>> jaxva.own_credit(book, paths=1024).own_credit_verdict
     """
     book = with_simulation(book, paths=paths, seed=seed, integration=integration)
     with jax.enable_x64(True):

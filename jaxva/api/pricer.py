@@ -16,6 +16,7 @@ from jaxva.api.publish import planned, warn
 from jaxva.book.load import Book, with_simulation
 from jaxva.core.compiler import unrounded
 from jaxva.core.errors import suggest
+from jaxva.core.metric import metric_named
 from jaxva.engine.estimator import Draws, block_means, draws_of
 from jaxva.engine.plan import Layout
 from jaxva.engine.prepare import prepare
@@ -72,18 +73,31 @@ class Prices(eqx.Module):
 
     def __getattr__(self, metric: str) -> Float[Array, ""]:
         book = self.__dict__.get("by", {}).get("book", {})
-        if metric not in book:
+        if metric_named(metric) not in book:
             raise AttributeError(f"There is no metric {metric!r}. {suggest(metric, book)}")
-        return book[metric][..., 0]
+        return book[metric_named(metric)][..., 0]
 
 
 def pricer(
     book: Book | str | Path, *, paths: int | None = None, seed: int | None = None, integration: str | None = None
 ) -> tuple[Callable[..., Prices], Quotes]:
-    """A pure function from quotes to metrics, on the paths of `run`, and the book's own quotes.
+    """A book as a pure function of its quotes, on the paths of `run`. It needs JAX's 64-bit mode.
 
-    `jit`, `grad`, `jvp` and `vmap` compose with it. It needs JAX's 64-bit mode.
-    `price(quotes, key=key)` draws other paths from a JAX key, which may be traced, so a new key compiles nothing.
+    `jit`, `grad`, `jvp` and `vmap` compose with it. `price(quotes, key=key)` draws other paths from a JAX key, which
+    may be traced, so a new key compiles nothing.
+
+    Args:
+        book: A book, or its folder.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+
+    Returns:
+        The function `price`, from `Quotes` to `Prices`, and the book's own `Quotes`.
+
+    Examples:
+        >>> price, quotes = jaxva.pricer(book, paths=1024)
+        >>> price(quotes.shifted("credit AIRLINE", 0.0001)).cva
     """
     _need_double_precision()
     plan = planned(with_simulation(book, paths=paths, seed=seed, integration=integration))

@@ -95,6 +95,8 @@ def publish(
     """
     with jax.enable_x64(True):
         found = Findings(notes=notes_on(plan.resolved), warnings=payoff_doubts(plan)) | found
+    if plan.resolved.book.settings.simulation.tolerance is not None:
+        found |= Findings(notes=("The tolerance under [simulation] is for run alone, so all the paths are taken.",))
     info = describe(plan, found) | more
     if out is not None:
         write_work(name, found.tables, info, Path(out), plan.resolved.book, inputs)

@@ -8,9 +8,9 @@ import jax
 
 from jaxva.api.publish import describe, holds_its_folder, planned, runner_for, warn, write_work
 from jaxva.api.result import Result
+from jaxva.api.tolerance import simulate_to_tolerance, tolerance_findings
 from jaxva.book.load import Book, with_simulation
 from jaxva.engine.runner import Progress
-from jaxva.incremental.saved import simulate_and_save
 from jaxva.incremental.saved_file import saving
 from jaxva.report.accounts import accounts_findings
 from jaxva.report.calibration import calibration_findings
@@ -33,23 +33,40 @@ def run(
     seed: int | None = None,
     integration: str | None = None,
     method: str | None = None,
+    tolerance: float | str | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Simulate a book, or the folder that holds one. Its main tables are `npv`, `xva`, `exposure` and `accounts`.
+    """Simulate a book: its values, exposures and adjustments, each with its standard error.
 
-    `paths`, `seed`, `integration` and `method` replace the book's own. With `out` the results go to that folder too,
-    and finished batches are kept there meanwhile, for `resume`. `progress` is called with the steps done and in all.
-    The result, or that folder, is what `what_if` prices a change against.
+    Args:
+        book: A book, or its folder.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+        method: `compressed`, or `direct` to value every flow on every path, in place of the book's.
+        tolerance: Such as `"0.25%"`. The run stops when the standard errors of CVA, DVA, FVA, MVA and KVA are within
+            that share, and `paths` is the most that it may take.
+        out: A folder to write the tables, the report and the saved run to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The tables `npv`, `xva`, `exposure` and `accounts`, and those of any feature that the book uses. The result, or
+        the folder `out`, is what `what_if` prices a change against.
+
+    Examples:
+        >>> result = jaxva.run(book, paths=1024)
+        >>> result.xva.query("level == 'book'")
     """
     started = time.perf_counter()
-    book = with_simulation(book, paths=paths, seed=seed, integration=integration, method=method)
+    book = with_simulation(book, paths=paths, seed=seed, integration=integration, method=method, tolerance=tolerance)
     with jax.enable_x64(True):
         plan = planned(book)
         runner = runner_for("run", book, out, resume, progress)
         read = time.perf_counter()
-        outcome, saved = simulate_and_save(plan, runner)
+        plan, outcome, saved = simulate_to_tolerance(plan, runner)
         outcome = with_unpaid_flows(plan, outcome)
         resumed = runner.count.resumed
         found = Findings(run_tables(plan, outcome), notes_on(plan.resolved), payoff_doubts(plan))
@@ -61,6 +78,7 @@ def run(
             capital,
             accounts_findings,
             views_findings,
+            tolerance_findings,
         ):
             found |= more(plan, outcome, found)
     seconds = {"reading": read - started, **outcome.seconds, "total": time.perf_counter() - started}

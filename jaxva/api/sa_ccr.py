@@ -20,10 +20,19 @@ from jaxva.core.errors import Faults
 def sa_ccr(
     trades: Source, netting_sets: Source | None = None, *, rules: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """Each netting set's exposure at default under SA-CCR, with its parts. It needs no market and no simulation.
+    """Exposure at default under SA-CCR, from plain descriptions of trades. It needs no market and no simulation.
 
-    Each table is a DataFrame or a file. Amounts are in one currency, and times in years from today. Without
-    `netting_sets` nothing is margined. `rules` replaces parameters, as in `rules={"alpha": 1.0}`.
+    Args:
+        trades: The descriptions, as a file or a DataFrame. Amounts are in one currency, and times in years from today.
+        netting_sets: Their margin terms. Without it nothing is margined.
+        rules: Parameters to replace, as in `{"alpha": 1.0}`.
+
+    Returns:
+        A row for each netting set, with its `ead`, `replacement_cost`, `multiplier` and add-ons.
+
+    Examples:
+        >>> swap = {"trade_id": "S", "netting_set": "N", "asset_class": "interest_rate", "risk_factor": "USD"}
+        >>> jaxva.sa_ccr(pd.DataFrame([swap | {"side": "long", "notional": 1e4, "end": 10, "value": 30}]))
     """
     faults = Faults()
     chosen = read_rules(Section(rules or {}, "capital.rules.sa_ccr", faults), published()["sa_ccr"])

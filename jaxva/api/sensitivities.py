@@ -11,10 +11,12 @@ from jaxva.api.result import Result
 from jaxva.book.load import Book, with_simulation
 from jaxva.core.defaults import RISK_METRICS
 from jaxva.core.errors import BookError
+from jaxva.core.metric import metrics_named
 from jaxva.engine.runner import Progress
 from jaxva.greeks.gamma import curvature
 from jaxva.greeks.gradient import Backward
 from jaxva.greeks.quotes import Names
+from jaxva.report.desk_risk import desk_inputs, desk_tables, jump_to_default
 from jaxva.report.findings import Findings
 from jaxva.report.sensitivities import choose_figures, choose_names, first_order, joined, largest_risks, second_order
 
@@ -29,9 +31,25 @@ def sensitivities(
     seed: int | None = None,
     integration: str | None = None,
 ) -> pd.DataFrame:
-    """The derivative of each metric, or of `npv`, per unit of every quote and model input, with its standard error.
+    """The derivative of each metric to every quote and model input.
 
-    This is the table `greeks` of `risk`, which describes the arguments.
+    Args:
+        book: A book, or its folder.
+        metrics: One or more metrics, such as `"cva"`, `"fva"` or `"npv"`. Each takes one backward pass.
+        by: Levels to add to the book: `funding_set`, `counterparty` or `netting_set`. Each name there takes its own
+            pass.
+        names: Keeps only these names at those levels.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+
+    Returns:
+        The table `greeks` of `risk`: a row for each metric and input, with its `sensitivity` per unit of the input's
+        value, and its `stderr`.
+
+    Examples:
+        >>> greeks = jaxva.sensitivities(book, "cva", paths=1024)
+        >>> greeks.query("kind == 'cds'")
     """
     return risk(book, metrics, by=by, names=names, paths=paths, seed=seed, integration=integration).greeks
 
@@ -51,13 +69,34 @@ def risk(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """The tables `greeks`, `allocation` and `largest_risks`, from one backward pass for each metric and name.
+    """All of a book's sensitivities: to each input, in a desk's units, and to each trade.
 
-    `by` adds the levels `funding_set`, `counterparty` or `netting_set` to the book, and `names` keeps only some
-    there. `gammas` are quotes, such as `"rates USD-SOFR"` or `"cds ALDER 5Y"`: each takes two more passes, for the
-    tables `gammas` and `cross_gammas`. With `out` the tables are written to that folder too.
+    Args:
+        book: A book, or its folder.
+        metrics: One or more metrics, such as `"cva"`, `"fva"` or `"npv"`. Each takes one backward pass.
+        by: Levels to add to the book: `funding_set`, `counterparty` or `netting_set`. Each name there takes its own
+            pass.
+        names: Keeps only these names at those levels.
+        gammas: Quotes to take second derivatives to, such as `"rates USD-SOFR"` or `"cds ALDER 5Y"`. Each takes two
+            more passes.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+        out: A folder to write the tables to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The tables `greeks`, per unit of each input; `desk_risk` and `ladders`, with CS01, DV01, deltas and vega by
+        curve and by tenor; `jump_to_default`; `allocation`, by trade; and `largest_risks`. With `gammas`, also `gammas`
+        and `cross_gammas`.
+
+    Examples:
+        >>> risk = jaxva.risk(book, "cva", paths=1024)
+        >>> risk.desk_risk.query("measure == 'cs01'")
     """
-    book, metrics = with_simulation(book, paths=paths, seed=seed, integration=integration), listed(metrics)
+    book = with_simulation(book, paths=paths, seed=seed, integration=integration)
+    metrics, notes = metrics_named(metrics)
     if not metrics:
         raise BookError(f"There is no metric to differentiate. Name one, such as {RISK_METRICS[0]}.")
     with jax.enable_x64(True):
@@ -70,7 +109,11 @@ def risk(
         figures, blocks = choose_figures(plan, chosen, metrics, backward.pooled), backward.blocks
         objectives, pooled = [figure.objective for figure in figures], [m for m in metrics if m in backward.pooled]
         gradients = backward.gradients(objectives, runner.part(0, 1 + len(shifts)))
-        parts = [first_order(plan, *pair) for pair in zip(figures, gradients, strict=True)]
+        inputs, parts = desk_inputs(plan.resolved), []
+        for figure, gradient in zip(figures, gradients, strict=True):
+            parts.append(first_order(plan, figure, gradient) | desk_tables(inputs, figure, gradient))
+            if figure is figures[0]:
+                parts.append({"jump_to_default": jump_to_default(plan, gradient)})
         del backward, gradients  # each bump prepares weights of its own
         for number, (shift, places) in enumerate(shifts.items(), 1):
             samples = curvature(plan, objectives, places, runner.part(number, 1 + len(shifts)))
@@ -78,8 +121,8 @@ def risk(
                 second_order(plan, figure, shift, own, blocks, shifts)
                 for figure, own in zip(figures, samples, strict=True)
             ]
-    tables, notes = joined(parts), ()
+    tables = joined(parts)
     if pooled and any(level in ("counterparty", "netting_set") for level, _ in chosen):
-        notes = (f"These belong to a funding set, and have no rows below it: {', '.join(pooled)}.",)
+        notes += (f"These belong to a funding set, and have no rows below it: {', '.join(pooled)}.",)
     tables["largest_risks"] = largest_risks(plan, tables["greeks"])
     return publish("greeks", plan, Findings(tables, notes), out)

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxva.adjust.catalogue import gains
-from jaxva.api.publish import holds_its_folder, listed, planned, publish, runner_for
+from jaxva.api.publish import holds_its_folder, planned, publish, runner_for
 from jaxva.api.result import Result
 from jaxva.book.covariance import read_covariance
 from jaxva.book.io.table import Source
@@ -15,6 +15,7 @@ from jaxva.book.load import Book, with_simulation
 from jaxva.book.scenarios import read_scenarios
 from jaxva.core.defaults import LOSS_METRICS
 from jaxva.core.errors import BookError
+from jaxva.core.metric import metrics_named
 from jaxva.engine.runner import Progress
 from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.report.changes import move_tables, stress_table, worst_tables
@@ -42,20 +43,38 @@ def stress(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Stress tests on the paths of `run`. Each of these adds its tables, which `out` is the folder for.
+    """Stress a book on the paths of `run`: named scenarios, the worst paths, or the smallest move that causes a loss.
 
-    `scenarios`, a table of `scenario,quote,shift,scale`, gives `stress`. `worst`, a number of paths, gives
-    `worst_paths` and `worst_drivers`. `loss` gives `smallest_move` and `smallest_loss`: the least move, under
-    `covariance`, by which the bank loses that much on the `metrics`.
+    Args:
+        book: A book, or its folder.
+        scenarios: A table of `scenario,quote,shift,scale`, as a file or a DataFrame.
+        worst: How many of the worst paths to list.
+        loss: An amount. The least move in the quotes that loses it is found.
+        metrics: Those that the `loss` is on.
+        covariance: What a move is measured against, as for `hedge`.
+        paths: The number of paths, in place of the book's.
+        seed: The random seed, in place of the book's.
+        integration: `continuous` or `grid`, in place of the book's.
+        out: A folder to write the tables to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The table `stress` for `scenarios`; `worst_paths` and `worst_drivers` for `worst`; and `smallest_move` and
+        `smallest_loss` for `loss`.
+
+    Examples:
+        >>> wider = pd.DataFrame([{"scenario": "wider", "quote": "credit", "shift": 0.01}])
+        >>> jaxva.stress(book, wider, paths=1024).stress
     """
-    metrics = listed(metrics)
+    metrics, on_names = metrics_named(metrics)
     if scenarios is None and not worst and loss is None:
         raise BookError("There is nothing to stress. Give scenarios, a number of worst paths, or a loss.")
     if worst < 0 or (loss is not None and not (0 < loss < np.inf and metrics)):
         raise BookError("worst and loss must be positive, and a loss needs a metric.")
     if covariance is not None and loss is None:
         raise BookError("covariance measures the move that causes a loss. Give the loss too.")
-    book, found = with_simulation(book, paths=paths, seed=seed, integration=integration), Findings()
+    book, found = with_simulation(book, paths=paths, seed=seed, integration=integration), Findings(notes=on_names)
     table = None if scenarios is None else read_scenarios(scenarios, book.settings)
     weights = {name: -gain for name, gain in gains(book, metrics).items()}
     stated = None if covariance is None else read_covariance(covariance, book.settings)

@@ -32,7 +32,18 @@ Tables = dict[str, pd.DataFrame]
 
 
 def load_run(folder: str | Path) -> SavedRun:
-    """The run that `run(out=folder)` saved, checked and ready for any number of calls of `what_if`."""
+    """Open a saved run once, for any number of calls of `what_if`.
+
+    Args:
+        folder: The folder that `run` was given as `out`.
+
+    Returns:
+        The run, whose `book` is the book that was run.
+
+    Examples:
+        >>> jaxva.run(book, paths=1024, out="monday")
+        >>> saved = jaxva.load_run("monday")
+    """
     with doing("Reading the saved run"):
         return read_saved(Path(folder))
 
@@ -52,12 +63,29 @@ def what_if(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Price a change on the paths of a run: a result of `run`, one from `load_run`, or the folder of one.
+    """Price a change to a book on the paths of a finished run: new trades, fewer trades, or another CSA.
 
-    `trades` is like trades.csv, and may have the columns `action` (add, remove or move), `candidate` and
-    `counterparty`. `remove` are more trade ids to take out, and `netting_sets` the rows of sets that are new or change.
-    `against` tries the trades in each of these netting sets, or in "all". The result has the tables `incremental`,
-    `transfer_prices`, with the rates that `break_even` solves for, and `comparison` if `compare`.
+    Args:
+        run: A result of `run`, one of `load_run`, or the folder of a run.
+        trades: A table like trades.csv, which may have the columns `action` (add, remove or move), `candidate` and
+            `counterparty`.
+        remove: The ids of trades to take out.
+        netting_sets: The rows of netting sets that are new or change.
+        against: Netting sets to try the trades in, each on its own, or `"all"`.
+        break_even: Whether to solve for the rate at which a new trade pays for its adjustments.
+        compare: Whether to price the change without thresholds and without netting too.
+        integration: If given, it must be the run's own.
+        out: A folder to write the tables to.
+        resume: Whether to go on from the batches that a killed call left in `out`.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The tables `incremental`, with the change in each metric; `transfer_prices`, with what to charge; and
+        `comparison`.
+
+    Examples:
+        >>> result = jaxva.run(book, paths=1024)
+        >>> jaxva.what_if(result, remove="T3", compare=False).transfer_prices
     """
     started, one_off = time.perf_counter(), isinstance(run, str | Path)
     saved = load_run(run) if isinstance(run, str | Path) else run.saved if isinstance(run, Result) else run

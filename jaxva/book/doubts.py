@@ -14,10 +14,20 @@ SHORT_END = 31  # days
 _RATE_COLUMNS = ("rate", "rate2", "spread", "spread2")
 _CSA_TERMS = ("mpor_days", "rehypothecation", "rehypothecation_trigger", "collateral_currency", "mpor_flows")
 
+_MADE_UP = (
+    "This book's quotes and volatilities are made up, so its figures are no prices. "
+    "Remove synthetic = true from book.toml once you have replaced them all."
+)
+
 
 def doubts_on(book: Book) -> list[str]:
     """Everything that can be doubted from the tables alone."""
-    return [*_quotes(book), *_fixings(book), *doubts_on_rows(book, book.trades, book.netting_sets)]
+    return [
+        *[_MADE_UP] * book.settings.synthetic,
+        *_quotes(book),
+        *_fixings(book),
+        *doubts_on_rows(book, book.trades, book.netting_sets),
+    ]
 
 
 def doubts_on_rows(book: Book, trades: pd.DataFrame, netting_sets: pd.DataFrame) -> list[str]:

@@ -19,11 +19,20 @@ _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+
 
 
 def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, object], dict[str, Any]]:
+    """The parsed book.toml, and the file of each table that the folder has."""
+    if (toml := find_settings(folder)) is None:
+        raise BookError(f"{folder} is not a book: it has no book.toml. `jaxva init DIR` writes one.")
+    return read_toml(toml), find_tables(folder, tables)
+
+
+def find_settings(folder: Path) -> Path | None:
+    """book.toml, in any letter case."""
+    return max(folder.glob("[Bb][Oo][Oo][Kk].[Tt][Oo][Mm][Ll]"), default=None)
+
+
+def find_tables(folder: Path, tables: Collection[str]) -> dict[str, Path]:
     """A table is the file of its name, or else the sheet of its name in a workbook. Two of them are refused."""
-    toml = max(folder.glob("[Bb][Oo][Oo][Kk].[Tt][Oo][Mm][Ll]"), default=None)
-    if toml is None:
-        raise BookError(f"{folder} is not a book: it has no book.toml. `jaxva example dealer DIR` writes one.")
-    document, faults = _read_toml(toml), Faults()
+    faults = Faults()
     found: dict[str, list[Path]] = {plain_name(name): [] for name in tables}
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() in _SUFFIXES and not path.name.startswith(("~$", ".")):
@@ -34,10 +43,11 @@ def open_folder(folder: Path, tables: Collection[str]) -> tuple[Mapping[str, obj
         if len(paths := found[plain_name(name)]) > 1:
             faults.add(f"{name} is in {' and in '.join(path.name for path in paths)}. Keep one in the book's folder.")
     faults.raise_any()
-    return document, {name: path for name in tables for path in found[plain_name(name)]}
+    return {name: path for name in tables for path in found[plain_name(name)]}
 
 
-def _read_toml(path: Path) -> Mapping[str, object]:
+def read_toml(path: Path) -> Mapping[str, object]:
+    """A book.toml, parsed within the limits of size and nesting."""
     text = decode(read_bytes(path, MAX_SETTINGS_BYTES), path.name)
     if _LONG_KEY.search(text):  # which would take the parser quadratic memory
         raise _too_deep(path.name)

@@ -63,11 +63,28 @@ def load(
     metrics: Sequence[Metric] | None = None,
     products: Sequence[Product] | None = None,
 ) -> Book:
-    """Read and validate a book, or raise `BookError` with everything that is wrong in it.
+    """Read and validate a book. Any part of it may come from Python in place of its folder.
 
-    `book` is a folder or a book already loaded. A table given by keyword, as a DataFrame or a file, stands in for
-    the book's own, and `settings`, shaped like book.toml, is laid over the book's key by key. `payoffs` join
-    the trades, `metrics` join the adjustments, and `products` are further types of trade.
+    Args:
+        book: A folder, or a book already loaded. It may be left out if `settings` and the tables are given.
+        settings: Shaped like book.toml, and laid over the book's key by key.
+        market: The quotes, as a DataFrame or a file, in place of the book's.
+        trades: The trades, likewise.
+        netting_sets: The netting sets, likewise.
+        fixings: The past fixings, likewise.
+        payoffs: Trades that Python functions describe, to join the others.
+        metrics: Metrics of your own, to join the adjustments.
+        products: Further types of trade.
+
+    Returns:
+        The book, with its tables typed and sorted.
+
+    Raises:
+        BookError: With everything that is wrong in the tables.
+
+    Examples:
+        >>> book = jaxva.load(jaxva.example("dealer", "dealer_book"))
+        >>> wilder = jaxva.load(book, settings={"model": {"USD": {"volatility": 0.012}}})
     """
     given = {"market": market, "trades": trades, "netting_sets": netting_sets, "fixings": fixings}
     if isinstance(book, Book):

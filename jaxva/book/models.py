@@ -53,6 +53,10 @@ class ModelInput:
 
 def read_model(section: Section, today: np.datetime64) -> ModelInput:
     """Read one `[model.NAME]`. Whether its keys suit what it names is checked in `simulate/drivers.py`."""
+    if blanks := [key for key in ("mean_reversion", "volatility") if section.values.get(key) == ""]:
+        for key in blanks:
+            section.fault(key, "is blank. Fill in a number, without quotation marks.")
+        return ModelInput((), ())
     calibration = _calibration(section, today)
     searched = calibration and calibration.fit_mean_reversion
     reversions = _per_factor(section.raw("mean_reversion", _USUAL_REVERSION if searched else []))

@@ -21,9 +21,21 @@ _PATHS = range(4096, 2**20 + 1)
 class Payoff:
     """A trade that a Python function describes. Pass some to `load` as `payoffs`.
 
-    `function` takes a path. It reads `path.price`, `path.rate` and `path.swap_rate`, computes with `jax.numpy`, and
-    says what the holder gets with `path.pay` and `path.exercise`. The bank is the holder when `side` is "buy".
-    `currency` is the base one by default, and each of the two training simulations has `training_paths`.
+    Args:
+        trade_id: Its name in the tables.
+        netting_set: The netting set that it is in.
+        function: Takes a path. It reads `path.price`, `path.rate` and `path.swap_rate`, computes with `jax.numpy`, and
+            says what the holder gets with `path.pay` and `path.exercise`.
+        currency: What it pays in. The base currency by default.
+        notional: Multiplies every payment.
+        side: `buy` if the bank is the holder, or `sell`.
+        csa: Its CSA, if the netting set has several.
+        training_paths: The paths of each of the two simulations that its values are fitted on.
+
+    Examples:
+        >>> def call(path):
+        ...     path.pay("2027-06-15", jnp.maximum(path.price("EURUSD", "2027-06-15") - 1.2, 0))
+        >>> payoff = jaxva.Payoff("CALL", "AIRLINE", call, notional=1e7)
     """
 
     trade_id: str

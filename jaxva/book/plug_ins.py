@@ -28,7 +28,7 @@ class Product:
         short: Whether receiving or buying it loses when its rate or price rises, as receiving a fixed rate does.
         break_even: The column in which its value is linear, for a what-if to solve for.
 
-    Example:
+    Examples:
         >>> def bullet(trades, context):
         ...     amount = context.direction(trades) * trades.notional
         ...     return context.payments(trades.index, trades.currency, amount, trades.end)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import pairwise
@@ -38,6 +39,7 @@ class Simulation:
     memory_gb: float
     integration: str
     integration_dates: int | None
+    tolerance: float | None
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Settings:
     margin: Any
     capital: Any
     views: Any
+    synthetic: bool = False
     files: Files = field(default_factory=Files)
 
     def discount_index(self, currency: str) -> Index:
@@ -89,6 +92,7 @@ def read_settings(document: Mapping[str, Any], folder: Path) -> Settings:
         margin=read_margin(optional["initial_margin"], folder) if "initial_margin" in document else None,
         capital=read_capital(optional["capital"]) if "capital" in document else None,
         views=read_views(optional["views"], folder) if "views" in document else None,
+        synthetic=top.flag("synthetic", False),
         files=read_files(top.section("files")),
     )
     for section in (top, bank, credit):
@@ -140,9 +144,26 @@ def _simulation(section: Section, today: np.datetime64) -> Simulation:
         memory_gb=section.number("memory_gb", 8.0, 0.01, 1e6),
         integration=section.choice("integration", (CONTINUOUS, ON_THE_GRID), CONTINUOUS),
         integration_dates=section.integer("integration_dates", None, 32, 100_000),
+        tolerance=_tolerance(section),
     )
     section.refuse_the_rest()
     return simulation
+
+
+def _tolerance(section: Section) -> float | None:
+    """A bare number is a decimal. From 0.1 on it is more likely per cent, so it needs its sign."""
+    given = section.raw("tolerance", None)
+    if given is None:
+        return None
+    text = str(given).strip()
+    with suppress(ValueError):
+        number = float(text.removesuffix("%"))
+        if text.endswith("%") and 0 < number < 100:
+            return number / 100
+        if 0 < number < 0.1:
+            return number
+    section.fault("tolerance", f'is {given!r}, but must be like "0.25%", or a decimal below 0.1 such as 0.0025.')
+    return None
 
 
 def _credit_factors(credit: Section) -> tuple[str, ...]:

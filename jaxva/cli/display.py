@@ -1,6 +1,6 @@
 """What the commands show in the terminal."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 HEADLINES = ("npv", "ucva", "dva", "fva", "mva", "kva")
 
 
-def show_table(table: "pd.DataFrame", title: str = "") -> None:
+def show_table(table: "pd.DataFrame", title: str = "", amounts: Container[str] = ()) -> None:
+    """Numbers stand to the right, and so do the columns of text that are `amounts`."""
     import pandas as pd
     from rich import box
     from rich.console import Console
@@ -20,9 +21,8 @@ def show_table(table: "pd.DataFrame", title: str = "") -> None:
 
     shown = Table(box=box.SIMPLE_HEAD)
     for name, column in table.items():
-        shown.add_column(
-            Text(str(name)), justify="right" if pd.api.types.is_numeric_dtype(column) else "left", overflow="fold"
-        )
+        numeric = name in amounts or pd.api.types.is_numeric_dtype(column)
+        shown.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
     for row in table.itertuples(index=False):
         shown.add_row(*(Text(readable(cell)) for cell in row))
     show_lines([title] if title else [])

@@ -1,10 +1,29 @@
 """`Metric`: the name, meaning, level and sign of a figure in the tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from jaxtyping import Array, Float
+
+# The figures that a desk asks for first, each with the metric that stands for it.
+DESK_NAMES = {"CVA": "ucva", "DVA": "dva", "FVA": "fva", "MVA": "mva", "KVA": "kva"}
+CVA_MEANS = (
+    "CVA is the metric ucva: the loss on counterparties' default, with the bank taken as default-free. "
+    "The metric ftdcva counts only the defaults before the bank's own."
+)
+
+
+def metric_named(word: str) -> str:
+    """The metric that a user means: `cva` is `ucva`, and a desk's names may be in capitals."""
+    return "ucva" if word.casefold() == "cva" else DESK_NAMES.get(word, word)
+
+
+def metrics_named(words: str | Iterable[str]) -> tuple[list[str], tuple[str, ...]]:
+    """The distinct metrics that the words name, and a note on which CVA is meant if one of them is `cva`."""
+    words = [words] if isinstance(words, str) else list(map(str, words))
+    notes = (CVA_MEANS,) if "cva" in map(str.casefold, words) else ()
+    return list(dict.fromkeys(map(metric_named, words))), notes
 
 
 @dataclass(frozen=True)
@@ -23,7 +42,7 @@ class Metric:
             `fx_jump`. Under `"unless_replaced"` it enters but for the sets with ISDA 2009 close-out.
         headline: Whether the tables list it among the first.
 
-    Example:
+    Examples:
         >>> peak = jaxva.Metric("large_exposure", lambda state: state.discount * (state.exposure > 5e6))
     """
 

@@ -43,6 +43,10 @@ class Sampling(NamedTuple):
         """Those of a batch that have daily paths."""
         return blocks[:: self.daily_every] if self.daily_size else blocks[:0]
 
+    def first(self, blocks: int) -> "Sampling":
+        """Only so many blocks, of the same size, so that they run on the same compiled code."""
+        return self._replace(batches=split(blocks, len(self.batches)))
+
     @property
     def blocks(self) -> int:
         return self.batches[-1].stop

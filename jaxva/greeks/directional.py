@@ -19,5 +19,8 @@ def gateaux(
 
     Returns:
         What `function` returns, with a leading axis of shapes.
+
+    Examples:
+        >>> jaxva.greeks.gateaux(lambda spread: jnp.exp(-spread.sum()), jnp.full(5, 0.01), jnp.eye(5))
     """
     return jax.vmap(lambda shape: jax.jvp(function, (curve,), (shape,))[1])(jnp.asarray(shapes, curve.dtype))

@@ -15,7 +15,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, some_of, suggest
@@ -26,6 +26,7 @@ from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Kernel, Runner
 from jaxva.engine.sampling import split
+from jaxva.engine.storage import storable
 from jaxva.greeks.quotes import full_names
 from jaxva.resolve.today import build_today
 
@@ -37,12 +38,21 @@ LARGE_BOOK = 100
 _BATCHES = {False: 16, True: 8}
 
 
+@storable
+class DefaultPosition(NamedTuple):
+    """What a counterparty's default today would cost, and the CVA that is held against its default."""
+
+    loss_today: Float[ArrayLike, "*batch set"]
+    ucva: Float[ArrayLike, "*batch unit"]
+
+
 class Gradient(NamedTuple):
-    """Independent estimates, batch by batch, of which `blocks` are the sizes."""
+    """Independent estimates, batch by batch, of which `blocks` are the sizes. `position` is from the same paths."""
 
     values: Float[np.ndarray, "batch input"]
     sizes: Float[np.ndarray, "batch trade"]
     blocks: Int[np.ndarray, " batch"]
+    position: DefaultPosition
 
     def to_values(self) -> tuple[Float[np.ndarray, " input"], Float[np.ndarray, " input"]]:
         """The derivative to each of `plan.values`, and its standard error."""
@@ -82,13 +92,18 @@ class Backward:
         self.check(dict.fromkeys(metric for objective in objectives for metric in objective))
         pull = partial(compiled(_to_inputs, self.plan.preparing), self.values, self.plan.sizes, self.plan.layout)
         for number, objective in enumerate(objectives):
-            values, sizes = self.pulled_back(objective, pull, runner.part(number, len(objectives)))
+            (values, sizes), position = self._one_pass(objective, pull, runner.part(number, len(objectives)))
             sizes = sizes[:, : len(self.plan.resolved.agreement)]
             self._need_finite(objective, values, sizes)
-            yield Gradient(values, sizes, self.blocks)
+            yield Gradient(values, sizes, self.blocks, position)
 
     def pulled_back(self, objective: Objective, pull: Callable[[Prepared], PyTree], runner: Runner) -> PyTree:
         """What `pull` makes of the objective's gradient to `Prepared`, with a leading axis of batches."""
+        return self._one_pass(objective, pull, runner)[0]
+
+    def _one_pass(
+        self, objective: Objective, pull: Callable[[Prepared], PyTree], runner: Runner
+    ) -> tuple[PyTree, DefaultPosition]:
         weights = {
             metric: np.full(self.members[metric], objective.get(metric, 0.0), np.float64)
             for metric in (objective if self.large else self.members)
@@ -111,9 +126,9 @@ class Backward:
                 kernel.compile()
 
         def work(batch: int) -> PyTree:
-            cotangent = kernel(batch)
+            cotangent, position = kernel(batch)
             with one_at_a_time:
-                return jax.device_get(pull(cotangent))
+                return jax.device_get((pull(cotangent), position))
 
         return runner.means(work, split(len(self.batches), len(self.batches)))
 
@@ -128,55 +143,55 @@ class Backward:
             )
 
 
-def _on_the_grid(prepared: Prepared, draws: Draws, block: Array) -> dict[str, Array]:
-    means = run_block(prepared._replace(bridge=_constant(prepared.bridge)), draws.of(block))[0]
-    return means.units | means.funding
-
-
 def _members(prepared: Prepared, draws: Draws) -> tuple[dict[str, int], ...]:
     """How many units or funding sets each metric has. It takes a trace, so it is a stage, which the cache keeps."""
     means = eqx.filter_eval_shape(lambda *given: run_block(*given, differentiable=False)[0], prepared, draws.of(0))
     return tuple({name: len(values) for name, values in own.items()} for own in (means.units, means.funding))
 
 
-def _to_prepared(
-    prepared: Prepared, draws: Draws, weights: Mapping[str, Array], edges: Array, batch: Array
-) -> Prepared:
+_Sums = tuple[Prepared, DefaultPosition]  # a cotangent, and the position, each added up over blocks
+
+
+def _to_prepared(prepared: Prepared, draws: Draws, weights: Mapping[str, Array], edges: Array, batch: Array) -> _Sums:
     """The mean over a batch's blocks of the objective's gradient to what was prepared.
 
     The estimate is linear in the two levels of `engine/estimator.py`, so each has a loop of its own.
     """
     first, stop = edges[batch]
-    shares = grid_shares(prepared, weights)
+    names = dict.fromkeys([*weights, "ucva"], 0.0)
+    shares = grid_shares(prepared, names)
+    nothing = DefaultPosition(jnp.zeros(prepared.loss_given_default.shape), jnp.zeros(prepared.unit_npv.shape))
 
-    def weighed(metrics: Mapping[str, Array]) -> Float[Array, ""]:
-        return jnp.stack([metrics[name] @ weight for name, weight in weights.items()]).sum() / (stop - first)
+    def weighed(metrics: Mapping[str, ArrayLike], loss_today: ArrayLike) -> tuple[Array, DefaultPosition]:
+        objective = jnp.stack([jnp.dot(metrics[name], weight) for name, weight in weights.items()]).sum()
+        return jax.tree.map(lambda own: own / (stop - first), (objective, DefaultPosition(loss_today, metrics["ucva"])))
 
-    def whole(prepared: Prepared, block: Array) -> Float[Array, ""]:
-        metrics = _on_the_grid(prepared, draws, block)
-        return weighed({name: share * metrics[name] for name, share in shares.items()})
+    def whole(prepared: Prepared, block: Array) -> tuple[Array, DefaultPosition]:
+        means = run_block(prepared._replace(bridge=_constant(prepared.bridge)), draws.of(block))[0]
+        metrics = means.units | means.funding
+        loss_today = prepared.loss_given_default * means.profiles["epe"][0]
+        return weighed({name: share * metrics[name] for name, share in shares.items()}, loss_today)
 
-    def correction(prepared: Prepared, block: Array) -> Float[Array, ""]:
+    def correction(prepared: Prepared, block: Array) -> tuple[Array, DefaultPosition]:
         few = refine(prepared._replace(bridge=_constant(prepared.bridge)), draws.few_of(block))[0]
         both = Refinement(*(own.units | own.funding for own in few))
-        return weighed(corrected(prepared, dict.fromkeys(weights, 0.0), both, draws.daily_weight(block)))
+        return weighed(corrected(prepared, names, both, draws.daily_weight(block)), nothing.loss_today)
 
     zero = jax.tree.map(jnp.zeros_like, eqx.filter(prepared, eqx.is_inexact_array))
-    on_grid = prepared._replace(daily=None)
-    total = jax.lax.fori_loop(first, stop, partial(_added, whole, on_grid), zero._replace(daily=None))
+    on_grid = partial(_added, whole, prepared._replace(daily=None))
+    cotangent, position = jax.lax.fori_loop(first, stop, on_grid, (zero._replace(daily=None), nothing))
     if prepared.daily is None:
-        return total
+        return cotangent, position
 
-    def where_refined(block: Array, total: Prepared) -> Prepared:
-        return jax.lax.cond(
-            draws.daily_weight(block) > 0, partial(_added, correction, prepared, block), lambda own: own, total
-        )
+    def where_refined(block: Array, sums: _Sums) -> _Sums:
+        refined = partial(_added, correction, prepared, block)
+        return jax.lax.cond(draws.daily_weight(block) > 0, refined, lambda sums: sums, sums)
 
-    return jax.lax.fori_loop(first, stop, where_refined, total._replace(daily=zero.daily))
+    return jax.lax.fori_loop(first, stop, where_refined, (cotangent._replace(daily=zero.daily), position))
 
 
-def _added(objective: Callable[..., Array], prepared: Prepared, block: Array, total: Prepared) -> Prepared:
-    return jax.tree.map(jnp.add, total, eqx.filter_grad(objective)(prepared, block))
+def _added(objective: Callable[..., PyTree], prepared: Prepared, block: Array, sums: _Sums) -> _Sums:
+    return jax.tree.map(jnp.add, sums, eqx.filter_grad(objective, has_aux=True)(prepared, block))
 
 
 def _constant(tree: PyTree) -> PyTree:

@@ -74,7 +74,7 @@ class PathFrame(NamedTuple):
     nodes: int
     precision: str
     most_dates: int = 0  # of the daily timeline
-    assets: Sequence[Sequence] = ()  # each `AssetShape` of a small run, for its what-ifs to share their compiled code
+    assets: Sequence[AssetShape] = ()  # of a small run, for its what-ifs to share their compiled code
 
 
 def frame_of(plan: Plan) -> PathFrame:
@@ -132,7 +132,7 @@ class SavedRun:
 
     def plan(self, book: Book, names: dict[str, str]) -> Plan:
         """The plan of another book with the same market on this run's paths. `names` are its credit curves."""
-        shapes = tuple(AssetShape(*own) for own in self.frame.assets if self.code == code_digest())
+        shapes = tuple(self.frame.assets) if self.code == code_digest() else ()
         capacities = capacities_for(len(self.book.netting_sets))._replace(assets=shapes)
         plan = _plan_on(self.frame, self.sampling, book, names, capacities)
         own = frame_of(plan)

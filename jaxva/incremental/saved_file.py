@@ -24,6 +24,7 @@ from jaxva.book.load import Book, book_digest, fingerprints, load, with_simulati
 from jaxva.book.payoffs import PAYOFF
 from jaxva.book.plug_ins import own_columns
 from jaxva.book.settings import ON_THE_GRID
+from jaxva.core.capacity import AssetShape
 from jaxva.core.errors import BookError
 from jaxva.engine.estimator import Refinement
 from jaxva.engine.sampling import Sampling
@@ -144,9 +145,10 @@ def _read(
             if arrays[-1].shape[1:] != (len(manifest["funding_sets"]), paths):
                 raise ValueError(f"{part} of batch {batch} has the shape {arrays[-1].shape}")
         positions.keep(batch, KeptPositions(arrays[0], Refinement(*arrays[1:]) if few else None))
+    frame = PathFrame(**{name: manifest[name] for name in PathFrame._fields if name in manifest})
     return SavedRun(
         book=book,
-        frame=PathFrame(**{name: manifest[name] for name in PathFrame._fields if name in manifest}),
+        frame=frame._replace(assets=[AssetShape(*own[:-1], tuple(own[-1])) for own in frame.assets]),
         sampling=sampling,
         funding_sets=manifest["funding_sets"],
         metrics=manifest["metrics"],

@@ -52,26 +52,32 @@ class CreditLayout(NamedTuple):
     liquidity: Pillars | None
 
 
+def curves_of_parties(book: Book) -> pd.DataFrame:
+    """A row for each counterparty, with the name of its `proxy`, and the `curve` that it takes if one is quoted."""
+    quoted = set(book.market.name[book.market.kind.isin(CREDIT_KINDS)])
+    parties = book.netting_sets.sort_values("counterparty").drop_duplicates("counterparty")
+    parties = parties.assign(proxy=parties.sector.replace("", OTHER_SECTOR) + "/" + parties.rating.replace("", UNRATED))
+    proxies = parties.proxy.str.casefold().map({name.casefold(): name for name in quoted})
+    return parties.assign(curve=parties.counterparty.where(parties.counterparty.isin(quoted), proxies))
+
+
 def credit_curves(book: Book) -> dict[str, str]:
     """The curve of the bank and of each counterparty: its own, or else the one named `sector/rating`."""
     faults, bank = Faults(), book.settings.bank
     quoted = set(book.market.name[book.market.kind.isin(CREDIT_KINDS)])
     if bank not in quoted:
         faults.add(f"market.csv: the bank {bank} has no hazard or cds quotes. Add them. {suggest(bank, quoted)}")
-    parties = book.netting_sets.sort_values("counterparty").drop_duplicates("counterparty")
-    parties = parties.assign(proxy=parties.sector.replace("", OTHER_SECTOR) + "/" + parties.rating.replace("", UNRATED))
-    proxies = parties.proxy.str.casefold().map({name.casefold(): name for name in quoted})
-    curve = parties.counterparty.where(parties.counterparty.isin(quoted), proxies)
+    parties = curves_of_parties(book)
     faults.rows(
         parties,
-        curve.isna(),
+        parties.curve.isna(),
         lambda r: (
             f'{r.counterparty} has no hazard or cds quotes, and there is no proxy curve "{r.proxy}". '
             f"Add one of them to the market. {suggest(r.counterparty, quoted)}"
         ),
     )
     faults.raise_any()
-    return {bank: bank} | dict(zip(parties.counterparty, curve, strict=True))
+    return {bank: bank} | dict(zip(parties.counterparty, parties.curve, strict=True))
 
 
 def lay_out_credit(

@@ -10,6 +10,13 @@ from jaxva.core.tenors import Dates
 from jaxva.products.calendars import adjust, advance, business_days
 
 
+class NoFixing(str):
+    """The message of a fault, which also holds the index or pair and all the dates that it lacks."""
+
+    name: str
+    dates: Dates
+
+
 class Fixings:
     """One index's published rates. Today's is used when it is there, and forecast when it is not."""
 
@@ -79,11 +86,13 @@ def exchange_rates(
         rates[rows] = own.reindex(days).to_numpy()
         rates[rows] = np.where(np.isnan(rates[rows]), 1 / inverse.reindex(days).to_numpy(), rates[rows])
         if len(lost := rows[np.isnan(rates[rows]) & (dates[rows] < today)]):
-            faults.add(str(_missing(pair, np.unique(dates[lost]), trades[lost[np.argmin(dates[lost])]])))
+            faults.messages += _missing(pair, np.unique(dates[lost]), trades[lost[np.argmin(dates[lost])]]).faults
     faults.raise_any()
     return rates
 
 
 def _missing(name: str, dates: Dates, trade: object) -> BookError:
     more = f" (and {len(dates) - 1} more dates, up to {dates[-1]})" if len(dates) > 1 else ""
-    return BookError(f"fixings.csv: {name} has no fixing for {dates[0]}, which trade {trade} needs{more}.")
+    fault = NoFixing(f"fixings.csv: {name} has no fixing for {dates[0]}, which trade {trade} needs{more}.")
+    fault.name, fault.dates = name, dates
+    return BookError(fault)

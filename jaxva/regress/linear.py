@@ -22,6 +22,13 @@ def least_squares(
         target: What is to be explained, on each path.
         weight: Each path's weight, or one for all.
         penalty: A matrix that is added to the Gram matrix, or a scalar for a ridge of that size.
+
+    Returns:
+        β, with one coefficient for each basis function.
+
+    Examples:
+        >>> x = jnp.linspace(0, 1, 50)
+        >>> jaxva.regress.least_squares(jnp.stack([x**0, x]), 1 + 2 * x)
     """
     weighted = design * jnp.reshape(weight, (1, -1))
     gram = weighted @ design.T + (penalty if jnp.ndim(penalty) else penalty * jnp.eye(len(design)))

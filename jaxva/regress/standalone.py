@@ -32,6 +32,14 @@ def longstaff_schwartz(
             so that derivatives see the boundary move.
 
     The rule is valued on the paths that it was fitted on, which is slightly high when they are few.
+
+    Returns:
+        The option's `value` today, and the share `exercised` by date and path.
+
+    Examples:
+        >>> spot = jnp.exp(0.2 * jax.random.normal(jax.random.key(0), (4, 4096)).cumsum(axis=0))
+        >>> design = jnp.stack([spot**power for power in range(3)], axis=1)
+        >>> jaxva.regress.longstaff_schwartz(design, jnp.maximum(1 - spot, 0)).value
     """
     allowed = (payoff > 0).astype(payoff.dtype)
     step = -jnp.diff(payoff, axis=0, append=jnp.zeros_like(payoff[:1]))
@@ -57,5 +65,9 @@ def lsac(
 
     Returns:
         The holdings of the instruments that best repeat what a shock does to each portfolio.
+
+    Examples:
+        >>> basis = jax.random.normal(jax.random.key(0), (2, 3, 64))
+        >>> jaxva.regress.lsac(basis, 2 * basis[:, :1])
     """
     return fit(basis[1] - basis[0], jnp.zeros((0, KNOTS, basis.shape[2])), values[1] - values[0])

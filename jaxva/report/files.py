@@ -12,6 +12,7 @@ from jaxva.book.load import TABLES, Book
 from jaxva.core.errors import BookError
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_NAMES = ("name", "quote", "counterparty", "netting_set", "trade_id")  # columns that stay text, though all digits
 
 
 def check_folder(out: Path) -> None:
@@ -69,8 +70,9 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 def read_result(path: Path) -> pd.DataFrame:
     """A table as `write_results` wrote it."""
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], converters={"name": str})
-    return table.assign(name=table.name.str.replace(r"^'(?=[=+\-@\t\r])", "", regex=True)) if "name" in table else table
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], converters=dict.fromkeys(_NAMES, str))
+    names = [column for column in _NAMES if column in table]
+    return table.assign(**{name: table[name].str.replace(r"^'(?=[=+\-@\t\r])", "", regex=True) for name in names})
 
 
 def _write(path: Path, content: pd.DataFrame | str | bytes) -> None:

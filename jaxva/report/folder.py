@@ -11,7 +11,7 @@ from jaxva.report.page import render
 
 _SHOWN = {
     "run": ("xva", "exposure", "accounts", "funding_positions", "capital"),
-    "greeks": ("largest_risks",),
+    "greeks": ("largest_risks", "desk_risk", "ladders", "jump_to_default", "allocation"),
     "own_credit": ("own_credit_verdict",),
 }
 

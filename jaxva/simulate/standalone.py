@@ -46,6 +46,13 @@ def brownian_motions(
         days: Whole days from today, starting at 0.
         drivers: How many motions.
         paths: A power of two.
+
+    Returns:
+        The motions by date, driver and path. They start at 0.
+
+    Examples:
+        >>> days = np.arange(0, 1821, 14)
+        >>> motions = jaxva.simulate.brownian_motions(jax.random.key(0), days, drivers=1, paths=1024)
     """
     days = _checked_days(days, paths)
     normals = bridged_normals(_stream(key, paths), build_bridge(days, len(days) - 1), len(days) - 1, drivers)
@@ -75,6 +82,13 @@ def hull_white(
         volatility: The normal volatility of each factor.
         price_volatility: The volatility of each price.
         correlation: Of the factors and then the prices. None by default.
+
+    Returns:
+        The `discount` factor, the `short_rate` and the `prices`, by date and path.
+
+    Examples:
+        >>> model = {"zero_rate": 0.03, "mean_reversion": 0.03, "volatility": 0.01}
+        >>> market = jaxva.simulate.hull_white(jax.random.key(0), np.arange(0, 1821, 14), 1024, **model)
     """
     days = _checked_days(days, paths)
     reversion = jnp.atleast_1d(jnp.asarray(mean_reversion, float))

@@ -206,7 +206,7 @@ def recased(column: pd.Series, known: Iterable[str]) -> pd.Series:
     if not other.any():
         return column
     spellings = names.set_axis(names.str.lower())[~names.str.lower().duplicated(keep=False).to_numpy()]
-    return column.mask(other, column[other].str.lower().map(spellings).fillna(column[other])).astype(str)
+    return column.mask(other, column[other].str.lower().map(spellings).astype(str).fillna(column[other])).astype(str)
 
 
 def not_a_decimal(table: str, column: str, value: float) -> str:

@@ -11,11 +11,14 @@ from jaxva.core.errors import BookError
 
 def command(
     book: BookPath,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write findings.csv to this folder too.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the findings to this folder too.")] = None,
 ) -> None:
     """Find what is wrong with a book, without simulating it."""
     info = jaxva.check(book, out=out).info
     show_lines([*(f"Note: {note}" for note in info["notes"]), *(f"Warning: {text}" for text in info["warnings"])])
     if not info["ok"]:
-        raise BookError(*info["faults"])
+        error = BookError(*info["faults"])
+        for block in info["to_paste"]:
+            error.add_note(f"\n{block.rstrip(chr(10))}")
+        raise error
     show_lines([f"No faults in {book}. Trades: {info['trades']:,}."])

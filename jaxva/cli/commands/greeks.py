@@ -14,7 +14,7 @@ def command(
     book: BookPath,
     metric: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A metric, or npv. Repeat for more; ucva, dva and fva by default."),
+        typer.Option(metavar="NAME", help="A metric, or npv. Repeat for more; cva, dva and fva by default."),
     ] = None,
     by: Annotated[
         list[str] | None, typer.Option(metavar="LEVEL", help="Also by funding_set, counterparty or netting_set.")
@@ -45,11 +45,19 @@ def command(
         integration=integration,
         resume=resume,
     )
+    from jaxva.report.summary import risk_summaries
+    from jaxva.report.words import SIGNS
+
     info = result.info
-    show_table(
-        result.largest_risks, f"The book's largest risks, in {info['base_currency']}, on {info['paths']:,} paths"
-    )
+    show_lines([f"The book's largest risks, in {info['base_currency']}, on {info['paths']:,} paths.", SIGNS, ""])
+    for title, table in risk_summaries(result.tables):
+        show_table(table, title, amounts=table.columns.difference(["name", "curve", "tenor", "per", "counterparty"]))
     if gamma:
         gammas = result.gammas[result.gammas.level == "book"]
         show_table(gammas.drop(columns=["level", "name"]), "Second derivatives, per unit of each shift")
-    show_lines([*info["notes"], f"Results are in {out}."])
+    show_lines(
+        [
+            *(f"Note: {note}" for note in info["notes"]),
+            f"Results are in {out}: these in desk_risk.csv and ladders.csv, and all in greeks.csv.",
+        ]
+    )

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,6 +17,9 @@ def command(
     seed: Seed = None,
     method: Annotated[str | None, typer.Option(help="compressed, or direct to value every flow on every path.")] = None,
     integration: Integration = None,
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="Stop at this standard error, such as 0.25%, within --paths.")
+    ] = None,
     resume: Resume = False,
 ) -> None:
     """Simulate a book, and write its values, exposures and adjustments."""
@@ -24,23 +28,35 @@ def command(
         paths=paths,
         seed=seed,
         method=method,
+        tolerance=tolerance,
         out=out,
         integration=integration,
         resume=resume,
     )
-    info, totals = result.info, result.xva[result.xva.level == "book"]
-    size = ", ".join(
-        f"{name.replace('_', ' ')} {info[name]:,}" for name in ("trades", "netting_sets", "dates", "paths")
-    )
+    _summarise(result, out)
+
+
+def _summarise(result: "jaxva.Result", out: Path) -> None:
+    from jaxva.core.metric import CVA_MEANS
+    from jaxva.report.summary import headlines, largest_counterparties
+
+    info, currency = result.info, result.info["base_currency"]
     show_table(
-        totals[["metric", "value", "stderr"]],
-        f"The book on {info['valuation_date']}, in {info['base_currency']}: {size}",
+        headlines(result.xva).rename(columns={"amount": currency, "error": "± error"}),
+        f"XVA on {info['valuation_date']}, in {currency}",
+        amounts=(currency, "± error"),
     )
+    parties = largest_counterparties(result.xva)
+    show_table(parties, f"The largest counterparties, in {currency}", amounts=parties.columns[1:])
+    size = ", ".join(f"{name.replace('_', ' ')} {info[name]:,}" for name in ("trades", "netting_sets", "paths"))
     how = f"integrals over time, on {info['integration_dates']:,} dates" if info["daily_paths"] else "sums on the grid"
     show_lines(
         [
-            f"The adjustments are {how}.",
-            *info["notes"],
-            f"Results are in {out}, after {info['seconds']['total']:.1f} s.",
+            CVA_MEANS,
+            f"The adjustments are {how}, and ± is one standard error. {size.capitalize()}.",
+            *(f"Note: {note}" for note in info["notes"]),
+            *(f"Warning: {text}" for text in info["warnings"]),
+            f"The report is {out / 'report.html'}, and every metric is in {out / 'xva.csv'}.",
+            f"The run took {info['seconds']['total']:.1f} s.",
         ]
     )

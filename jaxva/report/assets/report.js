@@ -6,7 +6,7 @@ const LINES = {
   epe: ["Expected positive", "#1f62b4", 1],
   ene: ["Expected negative", "#c8553d", -1],
   pfe: ["Potential future", "#8a94a6", 1],
-  peak_pfe: ["Highest potential future since the date before", "#d9a441", 1],
+  peak_pfe: ["Peak between dates", "#d9a441", 1],
   eim: ["Expected initial margin", "#2a9d8f", 1],
   capital: ["Expected capital", "#7b4ea3", 1],
   positive: ["Need", "#1f62b4", 1],
@@ -42,6 +42,46 @@ charts.names.forEach((name, number) => chooser.add(new Option(name, number)));
 const drawSet = () => draw("set-chart", charts.setDates, Object.keys(charts.sets), (key) => charts.sets[key][chooser.value]);
 chooser.addEventListener("change", drawSet);
 drawSet();
+
+const COLOURS = ["#1f62b4", "#c8553d", "#2a9d8f", "#d9a441", "#7b4ea3", "#8a94a6", "#1c2430", "#e07bb0"];
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;"); // Plotly reads tags in a label
+
+// Bars with their standard errors. `series` maps each name to its bars, and `order` is that of the axis.
+function drawBars(id, series, order) {
+  const traces = Object.entries(series).map(([name, { x, y, error }], number) => ({
+    x: x.map(plain),
+    y,
+    name: plain(name),
+    type: "bar",
+    marker: { color: COLOURS[number] },
+    error_y: { array: error, color: "#566174", thickness: 1, width: 2 },
+  }));
+  const labels = new Set(traces.flatMap((trace) => trace.x));
+  document.getElementById(id).parentElement.hidden = labels.size === 0;
+  const layout = {
+    margin: { l: 50, r: 10, t: 30, b: 30 },
+    font: { family: "system-ui, sans-serif" },
+    showlegend: Boolean(order),
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    bargap: Math.max(0.2, 1 - 0.15 * labels.size),
+    xaxis: { type: "category", automargin: true, categoryarray: order?.filter((label) => labels.has(label)) },
+    yaxis: { hoverformat: ",.4~r" },
+  };
+  Plotly.react(id, traces, layout, { responsive: true, displayModeBar: false });
+}
+
+drawBars("cva-chart", { "": charts.cva });
+const metricChooser = document.getElementById("risk-metric");
+function drawRisks() {
+  for (const [chart, series] of Object.entries(charts.risks[metricChooser.value])) {
+    drawBars(`${chart}-chart`, series, chart === "dv01" ? charts.tenors : undefined);
+  }
+}
+if (metricChooser) {
+  Object.keys(charts.risks).forEach((name) => metricChooser.add(new Option(name, name, false, name === "CVA")));
+  metricChooser.addEventListener("change", drawRisks);
+  drawRisks();
+}
 
 for (const head of document.querySelectorAll(".sortable th")) {
   head.addEventListener("click", () => {

@@ -1,0 +1,66 @@
+"""Risk as a desk reads it: CS01, DV01, deltas and vega in their usual units, and the jump to default."""
+
+import numpy as np
+import pandas as pd
+
+from jaxva.book.quotes import CREDIT_KINDS, CURVE_KINDS
+from jaxva.core.tenors import DAYS_A_YEAR, as_dates
+from jaxva.engine.plan import Plan
+from jaxva.greeks.gradient import Gradient
+from jaxva.greeks.quotes import VOLATILITIES, desk_units
+from jaxva.report.sensitivities import Figure, estimates
+from jaxva.resolve.levels import levels_of
+from jaxva.resolve.resolved import Resolved
+
+_KINDS = {
+    "cs01": CREDIT_KINDS,
+    "dv01": CURVE_KINDS,
+    "fx_delta": ("fx",),
+    "price_delta": ("spot", "forward"),
+    "vega": VOLATILITIES,
+}
+_CURVE = ["measure", "quote", "per"]
+
+
+def desk_inputs(resolved: Resolved) -> pd.DataFrame:
+    """The inputs that have a desk's measure, by their places, in order of measure, curve and date.
+
+    `size` is the move in each that the measure stands for. A discount factor P at time t moves by -t P for a unit of
+    its zero rate.
+    """
+    market, (per, size) = resolved.book.market, desk_units(resolved)
+    discount = market[market.kind == "discount"]
+    size[discount.index] *= -discount.value * resolved.universe.days(as_dates(discount.date)) / DAYS_A_YEAR
+    measure = resolved.inputs.kind.map({kind: name for name, kinds in _KINDS.items() for kind in kinds})
+    per = np.where((measure == "vega") & (per == "1%"), "1 point", per)
+    table = resolved.inputs.assign(measure=measure, per=per, size=size, date=market.date)[measure.notna()]
+    return table.sort_values([*_CURVE, "date"], kind="stable")
+
+
+def desk_tables(inputs: pd.DataFrame, figure: Figure, gradient: Gradient) -> dict[str, pd.DataFrame]:
+    """A figure's `ladders`, by quote, and its `desk_risk`, which is each curve's sum. `inputs` are `desk_inputs`.
+
+    A curve that the figure does not depend on is left out.
+    """
+    changes = gradient.values[:, inputs.index] * inputs["size"].to_numpy()
+    ladders = inputs[["measure", "quote", "tenor", "term", "per"]].assign(
+        **estimates("change", changes, gradient.blocks)
+    )
+    sums = pd.DataFrame(changes.T, pd.MultiIndex.from_frame(inputs[_CURVE])).groupby(_CURVE).sum()
+    totals = sums.index.to_frame(index=False).assign(**estimates("change", sums.to_numpy().T, gradient.blocks))
+    moved = (ladders.change != 0).groupby([ladders[column] for column in _CURVE])
+    return {
+        "desk_risk": figure.label(totals[moved.any().to_numpy()]),
+        "ladders": figure.label(ladders[moved.transform("any")]),
+    }
+
+
+def jump_to_default(plan: Plan, gradient: Gradient) -> pd.DataFrame:
+    """What each counterparty's default today would cost: (1 - R) U(0)⁺, less the CVA that it releases."""
+    level = levels_of(plan.resolved.agreements)["counterparty"]
+    loss = level.add(level.set, np.asarray(gradient.position.loss_today))
+    ucva = level.add(level.unit, np.asarray(gradient.position.ucva))
+    table = pd.DataFrame({"counterparty": level.names})
+    for column, samples in (("loss_on_default", loss), ("ucva", ucva)):
+        table[column] = estimates(column, samples, gradient.blocks)[column]
+    return table.assign(**estimates("jump_to_default", loss - ucva, gradient.blocks))

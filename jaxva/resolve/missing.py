@@ -1,0 +1,152 @@
+"""Every quote, fixing and model that a book's trades need and the book lacks, as rows with blanks to fill in."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from jaxva.book.load import Book
+from jaxva.book.payoffs import PAYOFF
+from jaxva.book.quotes import CREDIT_KINDS, CURVE_KINDS, read_fixings
+from jaxva.book.settings import Settings
+from jaxva.core.errors import BookError
+from jaxva.core.tenors import DAYS_A_YEAR
+from jaxva.market.credit_layout import curves_of_parties
+from jaxva.products.fixings import NoFixing
+from jaxva.products.portfolio import resolve_trades
+from jaxva.products.universe import RiskFactors, routes
+
+_QUOTE_COLUMNS = ["kind", "name", "tenor", "term", "value"]
+_RATE_YEARS, _CDS_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50), (1, 3, 5, 10)
+_NEAR = 0.05  # years by which a trade may outlive the last quote, as one of the same tenor does
+_FIRST_IN_A_PAIR = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")  # as the market quotes them
+_RATE_MODEL = {
+    "mean_reversion": "a year, as a decimal: 3% is 0.03",
+    "volatility": "normal, of the short rate, as a decimal: 100bp a year is 0.01",
+}
+_PRICE_MODEL = {"volatility": "lognormal, as a decimal: 10% a year is 0.1"}
+
+
+class Missing(NamedTuple):
+    """Rows for `market` and `fixings` whose `value` is blank, and tables for book.toml whose values are."""
+
+    quotes: pd.DataFrame
+    fixings: pd.DataFrame
+    models: str
+
+
+NOTHING_MISSING = Missing(pd.DataFrame(columns=_QUOTE_COLUMNS), pd.DataFrame(columns=["index", "date", "value"]), "")
+
+
+def missing_inputs(book: Book) -> Missing:
+    """It needs only the book's tables, so it works where nothing can be valued yet."""
+    quotes = [*_curves(book), *_prices(book), *_credit(book)]
+    table = pd.DataFrame(quotes, columns=_QUOTE_COLUMNS[:3], dtype=str).assign(term="", value="")
+    return Missing(table, _fixings(book), "\n".join(_models(book)))
+
+
+def currencies_used(book: Book) -> list[str]:
+    """The base currency, and then every other that a trade, an index or a CSA is in."""
+    columns = [book.trades[name] for name in ("currency", "currency2", "fee_currency", "premium_currency")]
+    return list(dict.fromkeys([book.settings.base_currency, *_names(*columns, book.netting_sets.collateral_currency)]))
+
+
+def _names(*columns: pd.Series) -> list[str]:
+    return sorted({name for column in columns for name in column.dropna().unique()} - {""})
+
+
+def _quoted(book: Book, kinds: Iterable[str]) -> set[str]:
+    return set(book.market.name[book.market.kind.isin(list(kinds))])
+
+
+def _tenors(book: Book, years: tuple[int, ...]) -> list[str]:
+    """As far as the first that reaches the book's last trade."""
+    expiries = pd.to_datetime(book.trades.expiry.str[-10:], format="%Y-%m-%d", errors="coerce")
+    last = pd.concat([book.trades.end, expiries, pd.Series([book.settings.today])]).max()
+    life = (last - pd.Timestamp(book.settings.today)).days / DAYS_A_YEAR
+    return [f"{count}Y" for count in years[: np.searchsorted(years, life - _NEAR) + 1]]
+
+
+def _curves(book: Book) -> Iterator[tuple[str, str, str]]:
+    settings = book.settings
+    discounting = [settings.discounting[name] for name in currencies_used(book) if name in settings.discounting]
+    forecasting = _names(book.trades["index"], book.trades.index2, book.netting_sets.collateral_index)
+    for name in dict.fromkeys([*discounting, *forecasting]):
+        if name not in _quoted(book, CURVE_KINDS):
+            index = settings.indices.get(name)
+            kind = "zero" if index is None else "swap" if index.tenor else "ois"
+            yield from ((kind, name, tenor) for tenor in _tenors(book, _RATE_YEARS))
+
+
+def _pairs_to_add(pairs: Iterable[str], book: Book) -> list[str]:
+    """For each currency that `pairs` do not lead to the base: its pair with the base, as the market writes it."""
+    base = book.settings.base_currency
+    reached = routes(list(pairs), base)
+
+    def rank(currency: str) -> tuple[int, bool]:
+        return (*_FIRST_IN_A_PAIR, currency).index(currency), currency == "JPY"
+
+    return ["".join(sorted((name, base), key=rank)) for name in currencies_used(book) if name not in reached]
+
+
+def _prices(book: Book) -> Iterator[tuple[str, str, str]]:
+    yield from (("fx", pair, "") for pair in _pairs_to_add(_quoted(book, ["fx"]), book))
+    yield from (("spot", name, "") for name in _names(book.trades.underlying) if name not in _quoted(book, ["spot"]))
+
+
+def _credit(book: Book) -> Iterator[tuple[str, str, str]]:
+    parties, quoted, recovered = curves_of_parties(book), _quoted(book, CREDIT_KINDS), _quoted(book, ["recovery"])
+    risky = set(book.market.name[book.market.kind.isin(CREDIT_KINDS) & (book.market.value > 0)])
+    tenors = _tenors(book, _CDS_YEARS)
+    for name in dict.fromkeys([book.settings.bank, *parties.curve.fillna(parties.counterparty)]):
+        if name not in quoted:
+            yield from (("cds", name, tenor) for tenor in tenors)
+        if name not in recovered and (name in risky or name not in quoted):
+            yield "recovery", name, ""
+
+
+def _models(book: Book) -> Iterator[str]:
+    models, currencies = book.settings.models, currencies_used(book)
+    codes = {*currencies, *book.settings.discounting}
+    pairs = [name for name in models if name[:3] in codes and name[3:] in codes]
+    wanted = dict.fromkeys(currencies, _RATE_MODEL)
+    wanted |= dict.fromkeys([*_pairs_to_add(pairs, book), *_names(book.trades.underlying)], _PRICE_MODEL)
+    for name, keys in wanted.items():
+        if name not in models:
+            heading = tomli_w.dumps({"model": {name: {}}})
+            yield heading + "".join(f'{key} = ""  # {meaning}\n' for key, meaning in keys.items())
+
+
+def _fixings(book: Book) -> pd.DataFrame:
+    """Lay the trades out again and again, each time with stand-ins for the fixings that were found to be missing."""
+    found = pd.DataFrame({"index": pd.Series(dtype=str), "date": pd.Series(dtype="datetime64[s]")})
+    trial = replace(book, trades=book.trades[book.trades.type != PAYOFF].reset_index(drop=True), payoffs=())
+    universe = _all_that_trades(book.settings, currencies_used(book), book.trades)
+    while lacking := _lacking(trial, universe):
+        rows = pd.concat(pd.DataFrame({"index": fault.name, "date": fault.dates}) for fault in lacking)
+        rows = pd.concat([found, rows]).drop_duplicates()
+        if len(rows) == len(found):
+            break
+        found = rows
+        stand_ins = read_fixings(found.assign(value=0.01), book.settings)
+        trial = replace(trial, fixings=pd.concat([book.fixings, stand_ins], ignore_index=True))
+    found = found.sort_values(["index", "date"], ignore_index=True)
+    return found.assign(date=found.date.dt.strftime("%Y-%m-%d"), value="")
+
+
+def _all_that_trades(settings: Settings, currencies: list[str], trades: pd.DataFrame) -> RiskFactors:
+    """The risk factors as they would be with nothing missing."""
+    underlyings = trades[trades.underlying != ""].groupby("underlying").currency.first().to_dict()
+    curves = tuple(sorted({*settings.indices, *settings.discounting.values()}))
+    return RiskFactors(settings.today, tuple(currencies), underlyings, curves, {}, {})
+
+
+def _lacking(book: Book, universe: RiskFactors) -> list[NoFixing]:
+    try:
+        resolve_trades(book, universe)
+    except BookError as error:
+        return [fault for fault in error.faults if isinstance(fault, NoFixing)]
+    return []
