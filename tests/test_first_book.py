@@ -74,6 +74,13 @@ def test_own_trades_in_a_workbook_are_the_same_trades(tmp_path, trades):
     pd.testing.assert_frame_equal(*(book.trades.drop(columns=["source", "line"]) for book in books))
 
 
+def test_a_column_of_counterparties_names_the_credit_quotes(tmp_path):
+    trades = pd.DataFrame([swap(trade_id="A", netting_set="ISDA1", counterparty="CEDAR"), swap(trade_id="B")])
+    jaxva.init(tmp_path, trades, valuation_date=TODAY)
+    assert pd.read_csv(tmp_path / "netting_sets.csv").counterparty.tolist() == ["ALDER", "CEDAR"]
+    assert set(pd.read_csv(tmp_path / "market.csv").query("kind == 'cds'").name) == {"BANK", "ALDER", "CEDAR"}
+
+
 def test_nothing_is_overwritten(tmp_path, trades):
     folder = tmp_path / "book"
     jaxva.init(folder)
@@ -95,7 +102,7 @@ def test_what_check_prints_can_be_pasted_and_one_round_is_enough(tmp_path):
     market.to_csv(folder / "market.csv", sep=";", index=False)
     done = command("check", folder)
     assert done.returncode == 2
-    blocks = dict(re.findall(r"(?:Add to|Save as) ([\w.]+), and fill.*\n\n((?:(?!Add to|Save as).*\n)+)", done.stderr))
+    blocks = dict(re.findall(r"Add to ([\w.]+), .*\n\n((?:(?!Add to).*\n)+)", done.stderr))
     quotes = pd.read_csv(io.StringIO(blocks["market.csv"]), sep=";", names=list(market))
     additions = {
         "book.toml": filled(blocks["book.toml"]),

@@ -2,17 +2,20 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 import tomli_w
 
+from jaxva.book.cells import TEXT
 from jaxva.book.draft import read_draft, sets_of
 from jaxva.book.folder import find_settings, find_tables, read_toml
 from jaxva.book.indices import default_discounting
-from jaxva.book.io.table import Source, is_blank
+from jaxva.book.io.table import Source, is_blank, read_table
 from jaxva.book.load import TABLES, Book
+from jaxva.book.settings import Settings
 from jaxva.book.trades import TRADES
 from jaxva.core.errors import BookError, Faults
 from jaxva.examples import starter
@@ -107,17 +110,20 @@ def _for_own_trades(
     """The whole files and the tables that the folder lacks."""
     if "trades" in held and trades is not None and not _same_file(trades, held["trades"]):
         raise BookError(f"{held['trades']} holds other trades, and will not be overwritten. Name a new folder.")
-    sources, files = {"trades": trades, **held}, {}
+    sources, files = {"trades": held.get("trades", "") if trades is None else trades, **held}, {}
     if toml:
         book = _draft(read_toml(toml), folder, sources)
     else:
         document = {"valuation_date": today or date.today(), "base_currency": base or "USD", "bank": {"name": _BANK}}
         book = _draft(document, folder, sources)
-        if base is None:
+        if base is None and len(book.trades):
             document["base_currency"] = book.trades.currency.mode()[0]
             book = _draft(document, folder, sources)
         curves = {name: f"{name}-ZERO" for name in currencies_used(book) if name not in default_discounting()}
         book = _draft(document | {"discounting": curves}, folder, sources) if curves else book
+    if "netting_sets" not in held:
+        sets = _with_counterparties(sets_of(book.trades), sources["trades"], book.settings)
+        book = _draft(book.settings.document, folder, sources | {"netting_sets": sets})
     missing = missing_inputs(book)
     if not toml:
         curves = book.settings.document.get("discounting")
@@ -125,7 +131,7 @@ def _for_own_trades(
         files[_TOML] = _SETTINGS.format(
             today=book.settings.today, base=book.settings.base_currency, bank=_BANK, rest=rest
         )
-    sets = sets_of(book.trades)
+    sets = book.netting_sets[["netting_set", "csa", "counterparty"]]
     sets = sets.drop(columns="csa") if (sets.csa == "").all() else sets
     tables = {"netting_sets": sets.assign(**dict.fromkeys(_CSA_TERMS, "")), "market": missing.quotes}
     tables |= {"fixings": missing.fixings} if len(missing.fixings) else {}
@@ -135,6 +141,19 @@ def _for_own_trades(
             files[f"trades{Path(trades).suffix.lower()}"] = Path(trades).read_bytes()
             del tables["trades"]
     return files, {name: table for name, table in tables.items() if name not in held}
+
+
+def _with_counterparties(sets: pd.DataFrame, trades: Source, settings: Settings) -> pd.DataFrame:
+    """A list of trades often names each one's counterparty, though a book has that among its netting sets."""
+    faults = Faults()
+    table = read_table(trades, replace(TRADES, columns={**TRADES.columns, "counterparty": TEXT}), settings, faults)
+    named = table[table.counterparty != ""].drop_duplicates(["netting_set", "counterparty"])
+    faults.rows(
+        named, named.netting_set.duplicated(), lambda row: f"{row.netting_set} has two counterparties. Split it."
+    )
+    faults.raise_any()
+    parties = named.set_index("netting_set").counterparty.to_dict()
+    return sets.assign(counterparty=[parties.get(name, name) for name in sets.netting_set])
 
 
 def _same_file(source: Source, path: Path) -> bool:

@@ -139,7 +139,7 @@ def _fixings(book: Book) -> pd.DataFrame:
 
 def _all_that_trades(settings: Settings, currencies: list[str], trades: pd.DataFrame) -> RiskFactors:
     """The risk factors as they would be with nothing missing."""
-    underlyings = trades[trades.underlying != ""].groupby("underlying").currency.first().to_dict()
+    underlyings = trades[~trades.underlying.isin(["", *currencies])].groupby("underlying").currency.first().to_dict()
     curves = tuple(sorted({*settings.indices, *settings.discounting.values()}))
     return RiskFactors(settings.today, tuple(currencies), underlyings, curves, {}, {})
 
