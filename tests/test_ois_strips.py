@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql
 from books import CASES, MARKET, cashflow, make_book, swap
@@ -19,15 +20,30 @@ from jaxva.products.calendars import _HOLIDAYS, business_days
 from jaxva.products.universe import survey
 
 TENORS = ("1W", "2W", "3W", "4W", "1M", "2M", "3M", "6M", "9M", "1Y", "18M", "2Y")
+DAYS = np.arange("2023-01-01", "2028-01-01", dtype="datetime64[D]")
 OVERNIGHT = [name for name, index in BUILT_IN.items() if index.tenor is None]
 
 
-def strip(name, today, rng):
-    """A smooth curve with a little noise in each quote."""
+def par_rates(rng):
+    """A smooth curve with a little noise in each quote, by tenor."""
     time = np.array([parse_tenor(tenor).years for tenor in TENORS])
     rates = rng.uniform(-0.005, 0.05) + rng.uniform(-0.004, 0.004) * time + rng.normal(0, 2e-6, len(time))
+    return dict(zip(TENORS, rates, strict=True))
+
+
+def on_day(book, today, rng):
+    """The same strips on another day, with new quotes."""
+    rates, dates = {name: par_rates(rng) for name in OVERNIGHT}, {own: parse_tenor(own).after(today) for own in TENORS}
+    market = book.market.assign(
+        value=[rates[row.name][row.tenor] for row in book.market.itertuples()],
+        date=np.array([dates[tenor] for tenor in book.market.tenor], "datetime64[s]"),
+    )
+    return replace(book, settings=replace(book.settings, today=today), market=market)
+
+
+def strip(name, today, rng):
     currency = name[:3]
-    market = dict.fromkeys(MARKET) | {("ois", name, tenor): rate for tenor, rate in zip(TENORS, rates, strict=True)}
+    market = dict.fromkeys(MARKET) | {("ois", name, tenor): rate for tenor, rate in par_rates(rng).items()}
     return make_book(
         [cashflow(currency=currency, end="2030-01-15")],
         market=market,
@@ -39,7 +55,7 @@ def strip(name, today, rng):
 
 
 def solved(book):
-    """The log discount factors by day. The flows are padded, so that all strips share one compiled solve."""
+    """The log discount factors by curve and day. The flows are padded, so that all strips share one compiled solve."""
     layout = lay_out_curves(book, survey(book), 1000)
     curves = jax.device_get(
         compiled(build_curves)(
@@ -47,9 +63,9 @@ def solved(book):
         )
     )
     assert np.abs(curves.misfit).max() < 1e-12
-    forwards = -365 * np.diff(curves.by_asset[0])
-    assert np.abs(forwards - book.market.value.mean()).max() < 0.015
-    return curves.by_asset[0]
+    forwards = -365 * np.diff(curves.by_index)
+    assert np.abs(forwards - book.market.groupby("name").value.mean().to_numpy()[:, None]).max() < 0.015
+    return curves.by_index
 
 
 def in_quantlib(book, name):
@@ -71,35 +87,27 @@ def in_quantlib(book, name):
     return lambda days: [curve.discount(today + int(day)) for day in days]
 
 
-def sweep(name, every, compared):
-    rng, days = np.random.default_rng(14), np.arange("2023-01-01", "2028-01-01", dtype="datetime64[D]")
-    days = days[np.is_busday(days, busdaycal=business_days(BUILT_IN[name].calendar))]
-    book, some = strip(name, days[0], rng), np.array([5, 12, 20, 30, 45, 75, 150, 300, 500, 700])
-    for number, today in enumerate(days[rng.integers(every) :: every]):
-        market = book.market.assign(
-            date=[today + 0 if not tenor else parse_tenor(tenor).after(today) for tenor in book.market.tenor]
-        )
-        moved = replace(
-            book, settings=replace(book.settings, today=today), market=market.astype({"date": "datetime64[s]"})
-        )
-        logs = solved(moved)
-        if number % compared == 0:
-            np.testing.assert_allclose(
-                np.exp(logs[some]), in_quantlib(moved, name)(some), atol=1e-5, err_msg=str(today)
-            )
-            book = strip(name, today, rng)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OVERNIGHT)
 def test_a_slice_of_the_strips_solves_and_agrees_with_quantlib(name):
-    sweep(name, every=101, compared=1)
+    rng, some = np.random.default_rng(14), np.array([5, 12, 20, 30, 45, 75, 150, 300, 500, 700])
+    days = DAYS[np.is_busday(DAYS, busdaycal=business_days(BUILT_IN[name].calendar))]
+    book = strip(name, days[0], rng)
+    for today in days[rng.integers(101) :: 101]:
+        moved = on_day(book, today, rng)
+        found = np.exp(solved(moved)[0, some])
+        np.testing.assert_allclose(found, in_quantlib(moved, name)(some), atol=1e-5, err_msg=str(today))
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", OVERNIGHT)
-def test_the_strips_of_every_business_day_solve(name):
-    sweep(name, every=1, compared=25)
+@pytest.mark.parametrize("year", range(2023, 2028))
+def test_the_strips_of_every_business_day_solve(year):
+    """All the indices in one book, on every weekday."""
+    rng = np.random.default_rng(year)
+    market = pd.concat(strip(name, DAYS[0], rng).market for name in OVERNIGHT)
+    book = jaxva.load(strip("USD-SOFR", DAYS[0], rng), market=market)
+    for today in DAYS[np.is_busday(DAYS) & (DAYS.astype("datetime64[Y]") == np.datetime64(str(year)))]:
+        solved(on_day(book, today, rng))
 
 
 def test_a_swap_that_ends_before_the_one_before_it_pays_still_has_its_own_pillar():

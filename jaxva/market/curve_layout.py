@@ -101,7 +101,7 @@ def twin_quotes(book: Book) -> pd.DataFrame:
     """
     quotes = book.market[book.market.kind.isin(CURVE_KINDS)].sort_values(["date", "line"])
     par, ends = quotes.kind.isin(PAR_KINDS).to_numpy(), as_dates(quotes.date)
-    swaps = spot_starting(quotes[par], book)
+    swaps = _spot_periods(quotes[par], book)
     calendars = (book.settings.indices[name].calendar for name in swaps["index"])
     ends[par] = list(map(adjust, as_dates(swaps.end), calendars))
     same = quotes.assign(end=ends).groupby(["kind", "name", "end"])
@@ -148,7 +148,14 @@ def _check_crosses(fx: pd.DataFrame, universe: RiskFactors, faults: Faults) -> N
 
 
 def spot_starting(quotes: pd.DataFrame, book: Book) -> pd.DataFrame:
-    """Unit swaps, as rows of trades, from each quote's spot date for the length of its `tenor`.
+    """Unit swaps, as rows of trades, from each quote's spot date for the length of its `tenor`."""
+    blanks = {name: cell.blank for name, cell in TRADES.columns.items()}
+    terms = {"notional": 1.0, "rate": 1.0, "source": quotes.source, "line": quotes.line}
+    return pd.DataFrame(blanks | dict(_spot_periods(quotes, book).items()) | terms, quotes.index)
+
+
+def _spot_periods(quotes: pd.DataFrame, book: Book) -> pd.DataFrame:
+    """Each quote's `currency`, `index`, `start` and `end`, and whether it `rolls` on month ends.
 
     Overnight swaps and deposits that start on a month's last business day keep to month ends.
     """
@@ -160,9 +167,7 @@ def spot_starting(quotes: pd.DataFrame, book: Book) -> pd.DataFrame:
         rolls = bool(tenor and tenor.months and quote.kind != "swap" and ends_its_month(start, index.calendar))
         end = month_end(end) if rolls else end if tenor and tenor.months else adjust(end, index.calendar, "following")
         rows.append((index.currency, quote.name, np.asarray(start)[()], np.asarray(end)[()], rolls))
-    swaps = pd.DataFrame(rows, quotes.index, ["currency", "index", "start", "end", "rolls"])
-    blanks = {name: cell.blank for name, cell in TRADES.columns.items() if name not in swaps}
-    return swaps.assign(**blanks).assign(notional=1.0, rate=1.0, source=quotes.source, line=quotes.line)
+    return pd.DataFrame(rows, quotes.index, ["currency", "index", "start", "end", "rolls"])
 
 
 def _par_flows(par: pd.DataFrame, book: Book, universe: RiskFactors) -> tuple[Cashflows, Cashflows]:

@@ -46,7 +46,7 @@ def leg_of(trades: pd.DataFrame, suffix: str, sign: np.ndarray, **terms: object)
     columns["business_day"] = columns["business_day"].where(columns["business_day"] != "", trades.business_day)
     usual = {"sign": sign, "gearing": 1.0, "month_ends": trades.end_of_month == "yes", "exchange": "none"}
     usual |= {"convention": "", "pays": "", "reset_from": ""}
-    legs = trades[shared].assign(**(columns | usual | terms))
+    legs = pd.DataFrame({name: trades[name] for name in shared} | columns | usual | terms, trades.index)
     return legs.assign(trade=trades.index, convention=legs.convention.where(legs["index"] == "", legs["index"]))
 
 

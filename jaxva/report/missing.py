@@ -32,7 +32,7 @@ def to_paste(missing: Missing, settings: Settings, files: Mapping[str, Path]) ->
 def _block(rows: pd.DataFrame, schema: Schema, settings: Settings, path: Path | None) -> str:
     """The rows in the order of the file's own columns, with its separator, or with tabs for a spreadsheet."""
     if path is None:
-        return f"Add to {schema.name}.csv, under these headings, and fill in each value:\n\n{_text(rows, ',', header=True)}"
+        return f"Add to {schema.name}.csv, under these headings, and fill in each value:\n\n" + _text(rows, ",", True)
     sheet = read_sheet(path, schema.name, settings.files.encoding)
     places = find_header(sheet, schema.columns, schema.required, settings.files.ignore).places
     lacking = [name for name, column in rows.items() if name not in places and (column != "").any()]
