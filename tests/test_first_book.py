@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 import pytest
-from books import EURO_MODELS, TODAY, command, make_book, swap
+from books import EURO_MODELS, TODAY, cashflow, command, make_book, swap
 
 import jaxva
 
@@ -130,3 +130,23 @@ def test_a_proxy_curve_or_a_cross_is_not_asked_for_again():
     trades = [swap(netting_set="CEDAR", start="2026-06-12"), swap(currency="EUR", index="EUR-ESTR")]
     found = jaxva.check(make_book(trades, market=market, model=EURO_MODELS))
     assert found.missing_quotes.empty and found.missing_fixings.date.tolist() == ["2026-06-12"]
+
+
+def test_a_trade_that_names_another_counterparty_than_its_sets_is_warned_of():
+    book = make_book([swap(counterparty="alder"), swap(counterparty="BIRCH"), swap()])
+    for info in (jaxva.check(book).info, jaxva.check(jaxva.load(book, settings={"simulation": {"seed": 2}})).info):
+        (warning,) = info["warnings"]
+        assert '(trade T1): its counterparty is "BIRCH", but it is valued with ALDER' in warning
+        assert not any("counterparty" in note for note in info["notes"])
+
+
+@pytest.mark.parametrize(("rate", "warned"), [(1 / 1.15, True), (1.15, False), (1.6, False)])
+def test_an_inverted_exchange_rate_is_warned_of(rate, warned):
+    forward = cashflow(type="fx_forward", side="buy", notional=1.17e6, currency2="EUR", notional2=1e6, end="2030-06-17")
+    info = jaxva.check(make_book([forward], market={("fx", "EURUSD", ""): rate}, model=EURO_MODELS)).info
+    assert any("invert it" in warning for warning in info["warnings"]) == warned
+
+
+def test_an_index_without_its_currency_is_recognised():
+    with pytest.raises(jaxva.BookError, match='Did you mean "USD-SOFR"'):
+        make_book([swap(index="SOFR")])

@@ -9,14 +9,13 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from jaxva.book.cells import TEXT
 from jaxva.book.draft import read_draft, sets_of
 from jaxva.book.folder import find_settings, find_tables, read_toml
 from jaxva.book.indices import default_discounting
 from jaxva.book.io.table import Source, is_blank, read_table
 from jaxva.book.load import TABLES, Book
 from jaxva.book.settings import Settings
-from jaxva.book.trades import TRADES
+from jaxva.book.trades import PARTY, TRADES
 from jaxva.core.errors import BookError, Faults
 from jaxva.examples import starter
 from jaxva.report.files import as_text, write_results
@@ -144,9 +143,11 @@ def _for_own_trades(
 
 
 def _with_counterparties(sets: pd.DataFrame, trades: Source, settings: Settings) -> pd.DataFrame:
-    """A list of trades often names each one's counterparty, though a book has that among its netting sets."""
+    """The sets with the counterparties that the trades name, if they do."""
     faults = Faults()
-    table = read_table(trades, replace(TRADES, columns={**TRADES.columns, "counterparty": TEXT}), settings, faults)
+    table = read_table(trades, replace(TRADES, also=(PARTY,)), settings, faults)
+    if PARTY not in table:
+        return sets
     named = table[table.counterparty != ""].drop_duplicates(["netting_set", "counterparty"])
     faults.rows(
         named, named.netting_set.duplicated(), lambda row: f"{row.netting_set} has two counterparties. Split it."

@@ -14,6 +14,7 @@ SHORT_END = 31  # days
 _RATE_COLUMNS = ("rate", "rate2", "spread", "spread2")
 _CSA_TERMS = ("mpor_days", "rehypothecation", "rehypothecation_trigger", "collateral_currency", "mpor_flows")
 
+_FAR_FROM_SPOT = 0.2  # in logs
 _MADE_UP = (
     "This book's quotes and volatilities are made up, so its figures are no prices. "
     "Remove synthetic = true from book.toml once you have replaced them all."
@@ -25,7 +26,9 @@ def doubts_on(book: Book) -> list[str]:
     return [
         *[_MADE_UP] * book.settings.synthetic,
         *_quotes(book),
+        *_inverted_pairs(book),
         *_fixings(book),
+        *book.doubts,
         *doubts_on_rows(book, book.trades, book.netting_sets),
     ]
 
@@ -33,6 +36,28 @@ def doubts_on(book: Book) -> list[str]:
 def doubts_on_rows(book: Book, trades: pd.DataFrame, netting_sets: pd.DataFrame) -> list[str]:
     """The doubts on some trades and netting sets, beside the book's market."""
     return [*_trade_rates(book, trades), *_csa_terms(netting_sets)]
+
+
+def _inverted_pairs(book: Book) -> list[str]:
+    """An exchange rate whose inverse is near the rates that all the trades in its pair were dealt at."""
+    doubts, quotes = Faults(), book.market[book.market.kind == "fx"]
+    trades = book.trades[book.trades.type.isin(("fx_forward", "ndf", "xccy_swap"))]
+    if trades.empty or quotes.empty:
+        return []
+    dealt = np.log(trades.notional2 / trades.notional)
+    pairs = pd.concat([trades.currency + trades.currency2, trades.currency2 + trades.currency])
+    rates = pd.DataFrame({"name": pairs.to_numpy(), "dealt": np.concatenate([dealt, -dealt])}).merge(quotes, on="name")
+    gap, inverse_gap = (abs(rates.dealt + sign * np.log(rates.value)) for sign in (-1, 1))
+    inverted = ((gap > _FAR_FROM_SPOT) & (inverse_gap < gap / 4)).groupby(rates.name).all()
+    doubts.rows(
+        quotes,
+        quotes.name.isin(inverted.index[inverted]),
+        lambda row: (
+            f"fx {row.name} is {row.value:g}, but the trades in that pair were dealt near {1 / row.value:.4g}. "
+            f"It must be the {row.name[3:]} paid for one {row.name[:3]}. If it is the other way round, invert it."
+        ),
+    )
+    return doubts.messages
 
 
 def _curve_rates(book: Book) -> pd.DataFrame:

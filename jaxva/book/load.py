@@ -30,7 +30,8 @@ _TENORS = ("tenor", "term", "frequency", "frequency2", "call_frequency")
 class Book:
     """Validated inputs. The tables are typed and sorted; to edit one, pass the new version to `load`.
 
-    `files` are those that the book was read from, and `notes` say what in them was not read.
+    `files` are those that the book was read from, and `notes` say what in them was not read. `doubts` are
+    warnings on columns that the tables do not keep.
     """
 
     settings: Settings
@@ -44,6 +45,7 @@ class Book:
     notes: tuple[str, ...] = ()
     metrics: tuple[Metric, ...] = ()
     products: tuple[Product, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         sets = self.netting_sets.netting_set.nunique()
@@ -120,7 +122,9 @@ def load(
             rows = sources[name].iloc[table.line - 2]
             table[["source", "line"]] = rows[["source", "line"]].set_axis(table.index)
     notes = tuple(note for table in tables.values() if table is not None for note in table.attrs.pop("notes", ()))
+    doubts = () if tables["trades"] is None else tables["trades"].attrs.pop("doubts", ())
     if isinstance(book, Book):
+        doubts = book.doubts if trades is None and netting_sets is None else doubts
         kept = [str(own) for name in TABLES if given[name] is None for own in getattr(book, name).source[:1]]
         notes = (*(note for note in book.notes if note.partition(": ")[0] in kept), *notes)
     if tables.get("trades") is not None and tables.get("netting_sets") is not None:
@@ -137,6 +141,7 @@ def load(
         notes=notes,
         metrics=metrics,
         products=products,
+        doubts=doubts,
         **tables,
     )
 

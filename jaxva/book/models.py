@@ -143,7 +143,8 @@ def _steps(value: Any, section: Section, today: np.datetime64) -> Steps:
             section.fault("volatility", f'has the key "{tenor}". Each must be a different tenor or future date.')
             return ()
         if not is_number(level, 0, MAX_VOLATILITY):
-            section.fault("volatility", f"is {level!r}, but must be a decimal from 0 to {MAX_VOLATILITY:g}.")
+            units = "10% is 0.1, and a rate's 100bp is 0.01"
+            section.fault("volatility", f"is {level!r}, but must be a decimal from 0 to {MAX_VOLATILITY:g}: {units}.")
     return tuple(sorted(steps.items(), key=lambda step: str(ends[step[0]])))
 
 

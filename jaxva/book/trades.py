@@ -14,6 +14,7 @@ from jaxva.book.settings import Settings
 from jaxva.book.trade_types import FEE, PAYMENTS, TERMS, TYPES, TradeType
 from jaxva.core.errors import Faults, suggest
 
+PARTY = "counterparty"  # a column that a list of trades often has, though a book has it among its netting sets
 MAX_LOOKBACK = 30  # business days, for a lockout too
 TRADES = Schema(
     "trades",
@@ -40,7 +41,8 @@ def read_trades(
 ) -> pd.DataFrame:
     """Names are spelled as in the settings and in `netting_sets`, whatever their letter case."""
     faults = Faults()
-    table = read_table(source, trade_schema(products), settings, faults)
+    schema = trade_schema(products)
+    table = read_table(source, schema if PARTY in schema.columns else replace(schema, also=(PARTY,)), settings, faults)
     known = {"index": settings.indices, "index2": settings.indices, "underlying": settings.models}
     if netting_sets is not None:
         known |= {column: netting_sets[column] for column in ("netting_set", "csa")}
@@ -56,7 +58,26 @@ def read_trades(
     if faults.messages and netting_sets is not None:
         faults.attempt(agreement_of, table, netting_sets)
     faults.raise_any()
+    if PARTY in table and PARTY not in schema.columns:
+        if netting_sets is not None:
+            table.attrs["doubts"] = _other_counterparties(table, netting_sets)
+        table = table.drop(columns=PARTY)
     return table.sort_values("trade_id", ignore_index=True)
+
+
+def _other_counterparties(table: pd.DataFrame, netting_sets: pd.DataFrame) -> tuple[str, ...]:
+    """A trade's counterparty is that of its netting set, whatever its own row says."""
+    doubts, parties = Faults(), dict(zip(netting_sets.netting_set, netting_sets.counterparty, strict=True))
+    taken = table.netting_set.map(lambda name: parties.get(name, "").casefold()).astype(str)
+    doubts.rows(
+        table,
+        (table[PARTY] != "") & (taken != "") & (table[PARTY].str.casefold() != taken),
+        lambda row: (
+            f'its counterparty is "{row.counterparty}", but it is valued with {parties[row.netting_set]}, '
+            f"whose netting set {row.netting_set} is. Change one of them."
+        ),
+    )
+    return tuple(doubts.messages)
 
 
 def _check_columns(table: pd.DataFrame, products: Sequence[Product], faults: Faults) -> None:

@@ -88,6 +88,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """A remedy for a name that is not known: the nearest one, or else the choices."""
     names = {str(name).casefold(): str(name) for name in known}
     near = difflib.get_close_matches(str(word).casefold(), names, n=1, cutoff=0.7)
+    near = near or [name for name in names if name.endswith(f"-{str(word).casefold()}")]  # SOFR, for USD-SOFR
     if near:
         return f'Did you mean "{names[near[0]]}"?'
     choices = sorted(names.values())

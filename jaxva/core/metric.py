@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 DESK_NAMES = {"CVA": "ucva", "DVA": "dva", "FVA": "fva", "MVA": "mva", "KVA": "kva"}
 CVA_MEANS = (
     "CVA is the metric ucva: the loss on counterparties' default, with the bank taken as default-free. "
-    "The metric ftdcva counts only the defaults before the bank's own."
+    "DVA counts only a default that comes first, and so does the CVA that matches it, ftdcva."
 )
 
 

@@ -62,23 +62,26 @@ def _quoted(book: Book, kinds: Iterable[str]) -> set[str]:
     return set(book.market.name[book.market.kind.isin(list(kinds))])
 
 
-def _tenors(book: Book, years: tuple[int, ...]) -> list[str]:
-    """As far as the first that reaches the book's last trade."""
-    expiries = pd.to_datetime(book.trades.expiry.str[-10:], format="%Y-%m-%d", errors="coerce")
-    last = pd.concat([book.trades.end, expiries, pd.Series([book.settings.today])]).max()
-    life = (last - pd.Timestamp(book.settings.today)).days / DAYS_A_YEAR
+def _last_dates(trades: pd.DataFrame) -> pd.Series:
+    return trades.end.fillna(pd.to_datetime(trades.expiry.str[-10:], format="%Y-%m-%d", errors="coerce"))
+
+
+def _tenors(last: pd.Timestamp, book: Book, years: tuple[int, ...]) -> list[str]:
+    """As far as the first that reaches that date."""
+    life = 0 if pd.isna(last) else (last - pd.Timestamp(book.settings.today)).days / DAYS_A_YEAR
     return [f"{count}Y" for count in years[: np.searchsorted(years, life - _NEAR) + 1]]
 
 
 def _curves(book: Book) -> Iterator[tuple[str, str, str]]:
     settings = book.settings
     discounting = [settings.discounting[name] for name in currencies_used(book) if name in settings.discounting]
+    last = _last_dates(book.trades).max()
     forecasting = _names(book.trades["index"], book.trades.index2, book.netting_sets.collateral_index)
     for name in dict.fromkeys([*discounting, *forecasting]):
         if name not in _quoted(book, CURVE_KINDS):
             index = settings.indices.get(name)
             kind = "zero" if index is None else "swap" if index.tenor else "ois"
-            yield from ((kind, name, tenor) for tenor in _tenors(book, _RATE_YEARS))
+            yield from ((kind, name, tenor) for tenor in _tenors(last, book, _RATE_YEARS))
 
 
 def _pairs_to_add(pairs: Iterable[str], book: Book) -> list[str]:
@@ -100,10 +103,13 @@ def _prices(book: Book) -> Iterator[tuple[str, str, str]]:
 def _credit(book: Book) -> Iterator[tuple[str, str, str]]:
     parties, quoted, recovered = curves_of_parties(book), _quoted(book, CREDIT_KINDS), _quoted(book, ["recovery"])
     risky = set(book.market.name[book.market.kind.isin(CREDIT_KINDS) & (book.market.value > 0)])
-    tenors = _tenors(book, _CDS_YEARS)
+    party = book.trades.netting_set.map(
+        dict(zip(book.netting_sets.netting_set, book.netting_sets.counterparty, strict=True))
+    )
+    last = _last_dates(book.trades).groupby(party).max()
     for name in dict.fromkeys([book.settings.bank, *parties.curve.fillna(parties.counterparty)]):
         if name not in quoted:
-            yield from (("cds", name, tenor) for tenor in tenors)
+            yield from (("cds", name, tenor) for tenor in _tenors(last.get(name, last.max()), book, _CDS_YEARS))
         if name not in recovered and (name in risky or name not in quoted):
             yield "recovery", name, ""
 

@@ -35,9 +35,8 @@ def notes_on(resolved: Resolved) -> tuple[str, ...]:
         "These netting sets have a rating trigger in force today, with ratings read as whole grades": (
             table.netting_set[np.any(list(triggered), axis=0)]
         ),
-        "These netting sets have a minimum transfer amount or initial margin. Their adjustments and peaks follow daily "
-        "calls, and the margin at the start of the margin period. Their profiles on the grid take calls on fewer days, "
-        "and the margin of the date itself": table.netting_set[
+        "The exposure profiles of these netting sets are approximate, as they follow a minimum transfer amount or "
+        "initial margin on the grid's dates only. Their adjustments and peaks follow it daily": table.netting_set[
             (((table.mta > 0) & (table.call_frequency == "")) | ((table.initial_margin != "") & (table.mpor_days > 0)))
             & (resolved.daily_timeline is not None)
         ],

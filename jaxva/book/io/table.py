@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxva.book.cells import RATE, Cell
 from jaxva.book.io.header import Header, find_header
-from jaxva.book.io.sheet import TYPED, WORKBOOK, Sheet, frame_sheet, read_sheet
+from jaxva.book.io.sheet import TYPED, WORKBOOK, Sheet, frame_sheet, plain_name, read_sheet
 from jaxva.book.io.spelling import Spelling
 from jaxva.book.settings import Settings
 from jaxva.core.errors import SHOWN_PER_CHECK, BookError, Faults, some_of, suggest
@@ -35,6 +35,7 @@ class Schema:
     """A table's columns. `prices` finds, in its texts, the rows to which a whole column's unit does not apply.
 
     A row with no value in the column `observed` is passed over, as publishers leave such rows on holidays.
+    The columns in `also` are read as text if they are there, and no other heading is taken for a misspelling of one.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Schema:
     required: tuple[str, ...]
     prices: Callable[[pd.DataFrame], pd.Series] | None = None
     observed: str | None = None
+    also: tuple[str, ...] = ()
 
 
 def read_table(source: Source, schema: Schema, settings: Settings, faults: Faults) -> pd.DataFrame:
@@ -52,7 +54,7 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
     sheet = _sheet(source, schema, settings)
     header = find_header(sheet, schema.columns, schema.required, settings.files.ignore)
     texts = _without_summaries(_body(sheet, header, faults), sheet, schema, faults)
-    notes = _notes(sheet, header)
+    notes = _notes(sheet, header._replace(others=[own for own in header.others if plain_name(own) not in schema.also]))
     if schema.observed and (absent := texts[schema.observed].str.lower().isin(_NO_VALUE)).any():
         lines = some_of([str(line) for line in texts.index[absent]])
         notes += (f"{sheet.label}: not read, these lines with no {schema.observed}: {lines}",)
@@ -88,6 +90,9 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
                 bad = np.asarray(wrong)[codes]
                 faults.rows(named.assign(text=texts[name]), bad, lambda row, n=name, s=say: f"{n} {s(row.text[:200])}")
                 sound &= ~bad
+    for place, heading in sheet.cells.loc[header.line].items():
+        if plain_name(heading) in schema.also:
+            table[plain_name(heading)] = sheet.cells.loc[texts.index, place].array
     result = pd.DataFrame(table, copy=False)
     if (written := _unit_written(result, texts, schema, source)).any():
         result[UNIT_WRITTEN] = written

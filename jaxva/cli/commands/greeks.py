@@ -59,5 +59,6 @@ def command(
         [
             *(f"Note: {note}" for note in info["notes"]),
             f"Results are in {out}: these in desk_risk.csv and ladders.csv, and all in greeks.csv.",
+            *[f"The report draws them: {out / 'report.html'}."] * (out / "report.html").exists(),
         ]
     )
