@@ -236,6 +236,7 @@ def test_bootstraps_have_derivatives_to_quotes_curves_and_parameters(cross):
     assert_derivatives_match_bumps(cross.resolved, kinds, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_best_fit_to_quantlibs_hull_white_prices_finds_its_parameters():
     resolved = resolve(euro_book(hull_white_quotes(), {"calibrate_to": "matrix"}))
     assert resolved.today.model.mean_reversion == pytest.approx([0.07], rel=1e-3)
@@ -250,6 +251,7 @@ def test_a_matrix_that_no_model_fits_is_a_warning():
     assert "EUR is a poor fit" in warnings_on(resolved)[0] and table_of(resolved).poor.all()
 
 
+@pytest.mark.slow
 def test_a_best_fit_with_fewer_quotes_than_parameters_is_singular_though_it_misses_nothing():
     model = {"USD": {"calibrate_to": "matrix"}}
     resolved = resolve(make_book([swap()], market={("swaption_vol", "USD-SOFR", "1Y", "4Y"): 0.01}, model=model))

@@ -180,6 +180,7 @@ def test_exposure_is_projected_on_each_path():
     assert profile(result, "BIRCH").ead[date] == pytest.approx(mean_exposure(long - short - 1e6, equity), rel=3e-3)
 
 
+@pytest.mark.slow
 def test_options_have_the_supervisory_deltas_of_their_forwards():
     """On flat curves the forward rates are known, and the same trades can be described plainly."""
     market = {("zero", "USD-SOFR", t): 0.04 for t in ("1Y", "5Y", "30Y")}
@@ -216,6 +217,7 @@ def test_options_have_the_supervisory_deltas_of_their_forwards():
         assert measure(result, "sa_ccr_add_on", row.netting_set) == pytest.approx(row.add_on, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_collateral_terms_reach_sa_ccr_as_they_do_for_plain_descriptions():
     two_way = {"counterparty": "ALDER", "threshold_counterparty": 0, "threshold_bank": 0, "mpor_days": 14}
     sets = {
@@ -347,6 +349,7 @@ def test_a_lone_payment_counts_at_its_maturity_and_has_no_add_on():
     assert measure(result, "cem_ead") == pytest.approx(value)
 
 
+@pytest.mark.slow
 def test_a_trigger_in_force_today_is_the_threshold_of_the_replacement_cost():
     terms = {"counterparty": "BIRCH", "rating": "BB", "mpor_days": 14}
     sets = {

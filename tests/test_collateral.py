@@ -65,6 +65,7 @@ def test_replacement_close_out_keeps_the_dva_that_the_counterpartys_default_woul
     assert metric(swaps, "dva", "REPLACED") == pytest.approx(metric(swaps, "udva", "NONE"))
 
 
+@pytest.mark.slow
 def test_gap_risk_is_the_same_on_any_grid():
     book = jaxva.load(REFERENCE / "csa")
     fine, coarse = (

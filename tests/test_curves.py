@@ -64,6 +64,7 @@ def test_survival_curves_reprice_their_quotes_and_agree_with_quantlib(both):
     np.testing.assert_allclose(resolved.today.credit.hazard[1], theirs, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_gradient_of_ucva_matches_finite_differences_through_the_bootstraps():
     price, quotes = jaxva.pricer(quoted_book(), paths=1024)
     gradient = jax.grad(lambda quotes: price(quotes).ucva)(quotes)
@@ -72,6 +73,7 @@ def test_the_gradient_of_ucva_matches_finite_differences_through_the_bootstraps(
         assert gradient[key].item() == pytest.approx((up - down).item() / 2e-8, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_cross_rate_is_triangulated_with_a_delta_to_both_quotes():
     market = {
         ("fx", "EURINR", ""): 80,

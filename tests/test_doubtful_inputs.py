@@ -96,6 +96,7 @@ def test_a_blank_fixing_on_a_holiday_is_passed_over_and_on_a_business_day_is_mis
     assert "no fixing for 2026-06-18" in findings(folder, "faults")
 
 
+@pytest.mark.slow
 def test_a_rate_above_100_per_cent_is_taken_with_its_unit_and_survives_a_saved_run(tmp_path):
     market = {key: None for key in MARKET if key[1] == "USD-SOFR"}
     market |= {("ois", "USD-SOFR", tenor): "133%" for tenor in ("3M", "1Y", "5Y")}

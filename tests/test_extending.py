@@ -53,6 +53,7 @@ def test_the_cube_is_on_the_paths_of_the_run(book, result):
         jaxva.cube(book, paths=2**24)
 
 
+@pytest.mark.slow
 def test_two_keys_give_two_figures_within_their_errors_from_one_compilation(book, result):
     price, quotes = jaxva.pricer(book)
     jitted = jax.jit(price)

@@ -21,7 +21,9 @@ VALUES = {"ois": 0.03, "swap": 0.03, "zero": 0.03, "cds": 0.01, "recovery": 0.4,
 
 
 def filled(text):
-    return text.replace('mean_reversion = ""', "mean_reversion = 0.03").replace('volatility = ""', "volatility = 0.01")
+    return text.replace('mean_reversion = ""', "mean_reversion = 0.03").replace(
+        'volatility = ""', 'volatility = "0.01"'
+    )
 
 
 def fill(folder):
@@ -75,8 +77,11 @@ def test_own_trades_in_a_workbook_are_the_same_trades(tmp_path, trades):
 
 
 def test_a_column_of_counterparties_names_the_credit_quotes(tmp_path):
-    trades = pd.DataFrame([swap(trade_id="A", netting_set="ISDA1", counterparty="CEDAR"), swap(trade_id="B")])
+    trades = pd.DataFrame(
+        [swap(trade_id="A", netting_set="ISDA1", counterparty="CEDAR", desk="rates"), swap(trade_id="B")]
+    )
     jaxva.init(tmp_path, trades, valuation_date=TODAY)
+    assert pd.read_csv(tmp_path / "trades.csv").desk[0] == "rates"
     assert pd.read_csv(tmp_path / "netting_sets.csv").counterparty.tolist() == ["ALDER", "CEDAR"]
     assert set(pd.read_csv(tmp_path / "market.csv").query("kind == 'cds'").name) == {"BANK", "ALDER", "CEDAR"}
 

@@ -16,6 +16,7 @@ from jaxva.examples.green_kenyon import synthetic_history
 from jaxva.resolve.notes import notes_on
 
 
+@pytest.mark.slow
 def test_a_stress_of_credit_trips_the_triggers_and_a_scenario_can_set_a_rating():
     book = jaxva.load(
         CASES / "trigger_under_stress", settings={"simulation": {"paths": 4096, "grid": "6M", "integration": "grid"}}
@@ -69,6 +70,7 @@ def test_derivatives_under_a_minimum_transfer_amount_are_those_of_bumps_and_no_n
         assert up.estimate_stderr["mta1m"] <= 3 * noise["mta1m"]
 
 
+@pytest.mark.slow
 def test_a_resetting_notional_fixes_two_business_days_before_its_period():
     assert profile(jaxva.run(CASES / "reset_fixing", paths=65536, integration="grid"), "NS").epe[
         "2026-09-17"

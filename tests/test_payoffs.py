@@ -86,6 +86,7 @@ def shares(function, volatility=0.25, rate=0.04, spot=100, grid="3M", **terms):
     return jaxva.load(book, payoffs=[jaxva.Payoff("P", "ALDER", function, **terms)])
 
 
+@pytest.mark.slow
 def test_an_asian_s_exposure_remembers_the_average():
     result = jaxva.run(shares(asian))
     times = np.array([time(str(day)[:10]) for day in profile(result).index])

@@ -48,6 +48,7 @@ def test_the_lock_of_a_killed_writer_blocks_nothing(books, tmp_path):
     assert jaxva.check(books[0], out=tmp_path).info["ok"]
 
 
+@pytest.mark.slow
 def test_a_batch_of_another_book_is_never_resumed(books, tmp_path):
     def stop(done, total):
         if done == 2:

@@ -59,6 +59,7 @@ def found(book):
     return risk(book, ["ucva", "dva", "fva", "npv"], by=levels)
 
 
+@pytest.mark.slow
 def test_the_table_has_every_input_for_every_metric(book):
     table = sensitivities(book, ["ucva", "fva"])
     assert list(table) == [*KEY, "term", "sensitivity", "stderr"]
@@ -104,6 +105,7 @@ def test_allocations_add_up_to_each_metric(book, found):
     np.testing.assert_allclose(found.allocation.query("level == 'book' and metric == 'npv'").allocation, run.npv.npv)
 
 
+@pytest.mark.slow
 def test_fva_moves_with_a_counterpartys_spread_as_a_large_bump_says():
     book = small_book(simulation={"paths": 32768})
     table = sensitivities(book, "fva")

@@ -20,6 +20,7 @@ def scenarios(*rows):
     return pd.DataFrame(rows, columns=["scenario", "quote", "shift", "scale"])
 
 
+@pytest.mark.slow
 def test_a_stressed_figure_equals_a_rerun_and_a_small_one_its_estimate():
     moves = scenarios(
         ("bad", "rates USD-SOFR", "100bp", None),
@@ -94,6 +95,7 @@ def test_the_parts_of_an_explanation_sum_to_the_change_and_each_has_its_cause():
     assert (parts.ucva[["rates", "credit", "trades"]] > 0).all()
 
 
+@pytest.mark.slow
 def test_books_that_cannot_be_compared_are_refused():
     with pytest.raises(jaxva.BookError, match=r"(?s)base currency is USD in the first and EUR.*Swap them"):
         jaxva.explain(book_with(), book_with(base_currency="EUR", valuation_date="2026-06-01"))

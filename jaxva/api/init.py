@@ -12,7 +12,8 @@ import tomli_w
 from jaxva.book.draft import read_draft, sets_of
 from jaxva.book.folder import find_settings, find_tables, read_toml
 from jaxva.book.indices import default_discounting
-from jaxva.book.io.table import Source, is_blank, read_table
+from jaxva.book.io.header import find_header
+from jaxva.book.io.table import Source, is_blank, read_table, sheet_of
 from jaxva.book.load import TABLES, Book
 from jaxva.book.settings import Settings
 from jaxva.book.trades import PARTY, TRADES
@@ -37,7 +38,8 @@ base_currency = "{base}"  # of the results, and of the amounts in netting_sets
 name = "{bank}"  # your own side, as the market names its credit
 
 {rest}
-# Models are uncorrelated, but for the pairs of them that are listed here, as in "USD/EUR" = 0.5.
+# Models are uncorrelated unless listed here. "USD/EUR" = 0.5 correlates two currencies' interest rates, and
+# "USD/EURUSD" = -0.2 an interest rate with an exchange rate.
 [correlations]
 """
 
@@ -82,7 +84,7 @@ def init(
         raise BookError(f"{folder} holds part of a book, which will not be overwritten. Name trades, or a new folder.")
     else:
         files, tables = dict[str, str | bytes]({_TOML: starter.SETTINGS}), starter.starter_tables()
-    remarks = {} if own else starter.REMARKS
+    remarks = (_for_blanks(starter.REMARKS) if workbook else {}) if own else starter.REMARKS
     if workbook and tables:
         files[_WORKBOOK] = _as_workbook(tables, remarks)
     else:
@@ -132,10 +134,13 @@ def _for_own_trades(
         )
     sets = book.netting_sets[["netting_set", "csa", "counterparty"]]
     sets = sets.drop(columns="csa") if (sets.csa == "").all() else sets
-    tables = {"netting_sets": sets.assign(**dict.fromkeys(_CSA_TERMS, "")), "market": missing.quotes}
+    tables = {
+        "netting_sets": sets.assign(**dict.fromkeys(_CSA_TERMS, "")),
+        "market": missing.quotes.drop(columns="term"),
+    }
     tables |= {"fixings": missing.fixings} if len(missing.fixings) else {}
     if "trades" not in held:
-        tables = {"trades": _as_read(book)} | tables
+        tables = {"trades": _as_read(book, sources["trades"])} | tables
         if isinstance(trades, str | Path) and Path(trades).suffix.lower() in (".csv", ".tsv") and not workbook:
             files[f"trades{Path(trades).suffix.lower()}"] = Path(trades).read_bytes()
             del tables["trades"]
@@ -157,6 +162,10 @@ def _with_counterparties(sets: pd.DataFrame, trades: Source, settings: Settings)
     return sets.assign(counterparty=[parties.get(name, name) for name in sets.netting_set])
 
 
+def _for_blanks(remarks: Mapping[str, Mapping[str, str]]) -> dict[str, Mapping[str, str]]:
+    return {**remarks, "market": {"value": "a decimal or a number with its unit: 0.035 or 3.5% or 350bp."}}
+
+
 def _same_file(source: Source, path: Path) -> bool:
     return isinstance(source, str | Path) and Path(source).resolve() == path.resolve()
 
@@ -170,10 +179,15 @@ def _draft(document: Mapping[str, object], folder: Path, sources: Mapping[str, S
     return draft.book
 
 
-def _as_read(book: Book) -> pd.DataFrame:
-    """The columns that the trades use, in the order of their rows."""
-    table = book.trades.sort_values("line")[list(TRADES.columns)]
-    return table[[name for name, column in table.items() if not is_blank(column).all()]]
+def _as_read(book: Book, source: Source) -> pd.DataFrame:
+    """The columns that the trades use, and then as text those that jaxva does not read, in the order of their rows."""
+    rows, sheet = book.trades.sort_values("line"), sheet_of(source, TRADES, book.settings)
+    header = find_header(sheet, TRADES.columns, TRADES.required, book.settings.files.ignore)
+    table = rows[[name for name in TRADES.columns if not is_blank(rows[name]).all()]]
+    headings = sheet.cells.loc[header.line].items()
+    return table.assign(
+        **{text: sheet.cells.loc[rows.line, at].array for at, text in headings if text in header.others}
+    )
 
 
 def _as_csv(table: pd.DataFrame, remarks: Mapping[str, str]) -> str:
@@ -186,11 +200,16 @@ def _as_workbook(tables: Tables, remarks: Mapping[str, Mapping[str, str]]) -> by
     from openpyxl.comments import Comment  # slow to import, and nothing else needs it
 
     file = io.BytesIO()
-    with pd.ExcelWriter(file, engine="openpyxl", datetime_format="YYYY-MM-DD") as writer:
+    with pd.ExcelWriter(file, engine="openpyxl") as writer:
         for name, table in tables.items():
             as_text(table).to_excel(writer, sheet_name=name, index=False)
             for cell in writer.sheets[name][1]:
                 writer.sheets[name].column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 16)
                 if text := remarks.get(name, {}).get(cell.value):
                     cell.comment = Comment(text, "jaxva", width=300)
+            for cell in (cell for row in writer.sheets[name].iter_rows(min_row=2) for cell in row):
+                if cell.is_date:
+                    cell.number_format = "YYYY-MM-DD"
+                elif isinstance(cell.value, float) and abs(cell.value) >= 1e4:
+                    cell.number_format = "#,##0"
     return file.getvalue()

@@ -1,6 +1,7 @@
 """The `[model.*]` and `[correlations]` tables of book.toml."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,7 +56,7 @@ def read_model(section: Section, today: np.datetime64) -> ModelInput:
     """Read one `[model.NAME]`. Whether its keys suit what it names is checked in `simulate/drivers.py`."""
     if blanks := [key for key in ("mean_reversion", "volatility") if section.values.get(key) == ""]:
         for key in blanks:
-            section.fault(key, "is blank. Fill in a number, without quotation marks.")
+            section.fault(key, "is blank. Fill it in.")
         return ModelInput((), ())
     calibration = _calibration(section, today)
     searched = calibration and calibration.fit_mean_reversion
@@ -130,6 +131,10 @@ def _check_calibrated(model: ModelInput, section: Section) -> None:
 
 
 def _per_factor(value: object) -> list[Any]:
+    """A number may stand in the quotation marks of the blank that it fills."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return [float(value)]
     return list(value) if isinstance(value, list | tuple) else [value]
 
 

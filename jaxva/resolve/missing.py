@@ -75,13 +75,17 @@ def _tenors(last: pd.Timestamp, book: Book, years: tuple[int, ...]) -> list[str]
 def _curves(book: Book) -> Iterator[tuple[str, str, str]]:
     settings = book.settings
     discounting = [settings.discounting[name] for name in currencies_used(book) if name in settings.discounting]
-    last = _last_dates(book.trades).max()
+    last = _last_dates(book.trades)
     forecasting = _names(book.trades["index"], book.trades.index2, book.netting_sets.collateral_index)
     for name in dict.fromkeys([*discounting, *forecasting]):
         if name not in _quoted(book, CURVE_KINDS):
             index = settings.indices.get(name)
             kind = "zero" if index is None else "swap" if index.tenor else "ois"
-            yield from ((kind, name, tenor) for tenor in _tenors(last, book, _RATE_YEARS))
+            currency = settings.base_currency if index is None else index.currency
+            own = (book.trades[["currency", "currency2"]] == currency).any(axis=1) | (
+                currency == settings.base_currency
+            )
+            yield from ((kind, name, tenor) for tenor in _tenors(last[own].max(), book, _RATE_YEARS))
 
 
 def _pairs_to_add(pairs: Iterable[str], book: Book) -> list[str]:

@@ -36,7 +36,8 @@ def notes_on(resolved: Resolved) -> tuple[str, ...]:
             table.netting_set[np.any(list(triggered), axis=0)]
         ),
         "The exposure profiles of these netting sets are approximate, as they follow a minimum transfer amount or "
-        "initial margin on the grid's dates only. Their adjustments and peaks follow it daily": table.netting_set[
+        "initial margin on the grid's dates only. Their adjustments and peaks follow it daily, "
+        "and need no action": table.netting_set[
             (((table.mta > 0) & (table.call_frequency == "")) | ((table.initial_margin != "") & (table.mpor_days > 0)))
             & (resolved.daily_timeline is not None)
         ],

@@ -51,7 +51,7 @@ def read_table(source: Source, schema: Schema, settings: Settings, faults: Fault
 
     Rows with a cell that cannot be read are reported to `faults` and left out, so that the rest can be checked.
     """
-    sheet = _sheet(source, schema, settings)
+    sheet = sheet_of(source, schema, settings)
     header = find_header(sheet, schema.columns, schema.required, settings.files.ignore)
     texts = _without_summaries(_body(sheet, header, faults), sheet, schema, faults)
     notes = _notes(sheet, header._replace(others=[own for own in header.others if plain_name(own) not in schema.also]))
@@ -135,7 +135,8 @@ def _without_summaries(texts: pd.DataFrame, sheet: Sheet, schema: Schema, faults
     return texts.drop(summaries) if len(summaries) else texts
 
 
-def _sheet(source: Any, schema: Schema, settings: Settings) -> Sheet:
+def sheet_of(source: Any, schema: Schema, settings: Settings) -> Sheet:
+    """Any source of a table, as a grid of text."""
     if isinstance(source, pd.DataFrame):
         derived = ["date"] if "source" in source and "date" not in schema.columns else []
         return frame_sheet(
