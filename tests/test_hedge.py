@@ -156,7 +156,7 @@ def stated(*rows):
         (changed("EUR5", currency="GBP", index="GBP-SONIA"), r"line 5 \(trade EUR5\): GBP"),
         (changed("FX", min_notional=2, max_notional=1), "min_notional is above"),
         ({"hedges": HEDGES[:0]}, "no rows"),
-        ({"metrics": "cva"}, 'no metric "cva"'),
+        ({"metrics": "cvaa"}, 'no metric "cvaa"'),
         ({"aversion": 0}, "positive number"),
         (stated(("fx EURUSX", "", 0.01, None)), 'line 2: There is no quote "fx EURUSX". Did you mean "fx EURUSD"'),
         (stated(("rates", "", 0.001, None), ("rates", "rates", None, -0.5)), "cannot all hold"),
