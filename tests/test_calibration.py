@@ -236,7 +236,7 @@ def test_bootstraps_have_derivatives_to_quotes_curves_and_parameters(cross):
     assert_derivatives_match_bumps(cross.resolved, kinds, 1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_best_fit_to_quantlibs_hull_white_prices_finds_its_parameters():
     resolved = resolve(euro_book(hull_white_quotes(), {"calibrate_to": "matrix"}))
     assert resolved.today.model.mean_reversion == pytest.approx([0.07], rel=1e-3)
@@ -274,7 +274,7 @@ def test_a_best_fit_of_two_factors_finds_quantlibs_g2_and_has_derivatives():
     assert_derivatives_match_bumps(resolved, ("swaption_vol", "zero", "correlation"), 2e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_vega_of_ucva_is_that_of_bumping_recalibrating_and_rerunning():
     price, quotes = jaxva.pricer(strip_book(), paths=256)
     vega = jax.grad(lambda quotes: price(quotes).ucva)(quotes)

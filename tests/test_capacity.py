@@ -88,7 +88,7 @@ def test_tomorrows_book_and_a_what_if_in_another_set_compile_nothing(integration
         assert jaxva.what_if(today, pd.DataFrame([swap("N", netting_set, years)])).incremental.value.any()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "change",
     [

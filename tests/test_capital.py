@@ -180,7 +180,7 @@ def test_exposure_is_projected_on_each_path():
     assert profile(result, "BIRCH").ead[date] == pytest.approx(mean_exposure(long - short - 1e6, equity), rel=3e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_options_have_the_supervisory_deltas_of_their_forwards():
     """On flat curves the forward rates are known, and the same trades can be described plainly."""
     market = {("zero", "USD-SOFR", t): 0.04 for t in ("1Y", "5Y", "30Y")}
@@ -217,7 +217,7 @@ def test_options_have_the_supervisory_deltas_of_their_forwards():
         assert measure(result, "sa_ccr_add_on", row.netting_set) == pytest.approx(row.add_on, rel=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_collateral_terms_reach_sa_ccr_as_they_do_for_plain_descriptions():
     two_way = {"counterparty": "ALDER", "threshold_counterparty": 0, "threshold_bank": 0, "mpor_days": 14}
     sets = {
@@ -268,7 +268,7 @@ def test_an_amortising_notional_is_averaged_over_the_life_that_is_left():
     assert measure(result, "sa_ccr_add_on", "ALDER") == pytest.approx(expected)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_market_risk_capital_of_a_bond_is_a_fixed_share_of_its_value(tmp_path):
     """Two counterparties' payments offset, and what is left loses 1 - exp(-shock · time) on every path."""
     rates = synthetic_history(210)
@@ -318,7 +318,7 @@ def test_kva_has_the_derivatives_of_finite_differences():
         np.testing.assert_allclose(gradient[key], moved / (2 * step), rtol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["one_swap", "csa"])
 def test_reference_books_run_with_an_empty_section(name):
     result = jaxva.run(jaxva.load(REFERENCE / name, settings={"capital": {}}), paths=1024)
@@ -327,7 +327,7 @@ def test_reference_books_run_with_an_empty_section(name):
     assert profile(result, "book", "book").capital.iloc[0] == pytest.approx(measure(result, "capital"))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_single_precision_gives_the_same_kva(pair):
     book = make_book(TRADES, SETS, capital=QUICK, simulation={"precision": "float32"})
     assert metric(jaxva.run(book, paths=2048), "kva") == pytest.approx(metric(pair, "kva"), rel=1e-4)
@@ -349,7 +349,7 @@ def test_a_lone_payment_counts_at_its_maturity_and_has_no_add_on():
     assert measure(result, "cem_ead") == pytest.approx(value)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_trigger_in_force_today_is_the_threshold_of_the_replacement_cost():
     terms = {"counterparty": "BIRCH", "rating": "BB", "mpor_days": 14}
     sets = {

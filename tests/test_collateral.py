@@ -65,7 +65,7 @@ def test_replacement_close_out_keeps_the_dva_that_the_counterpartys_default_woul
     assert metric(swaps, "dva", "REPLACED") == pytest.approx(metric(swaps, "udva", "NONE"))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_gap_risk_is_the_same_on_any_grid():
     book = jaxva.load(REFERENCE / "csa")
     fine, coarse = (
@@ -156,7 +156,7 @@ def test_the_csas_of_one_set_net_their_credit_and_fund_apart():
     assert pooled == pytest.approx([pooled[2], 0, pooled[2]])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_sensitivities_match_large_bumps_with_a_minimum_transfer_amount_and_with_a_trigger():
     sets = {
         "ALDER": {"threshold_counterparty": 5e6, "trigger_counterparty": "BB:500000", "rating": "BBB", "mpor_days": 14},

@@ -25,7 +25,7 @@ def test_a_sets_credit_adjustments_depend_neither_on_other_sets_nor_on_names():
         assert metric(alone, name) == pytest.approx(metric(together, name, "ALDER"), abs=4 * error)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_correlation_makes_wrong_way_and_right_way_risk_and_none_leaves_ucva_alone():
     def ucva(correlation):
         settings = {"model": {"ALDER": MOVING}, "correlations": {"USD/ALDER": correlation}}
@@ -70,7 +70,7 @@ def test_a_random_bank_keeps_fva_equal_to_fda_and_defaults_together_with_a_corre
     assert metric(together, "cva_cl") > 1.1 * metric(apart, "cva_cl")
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_triggers_take_hold_as_credit_worsens():
     loose = {"counterparty": "ALDER", "rating": "BBB", "threshold_counterparty": 5e6, "threshold_bank": 5e6}
     sets = {
@@ -97,7 +97,7 @@ def test_a_currency_jumps_at_default_and_drifts_back_until_then():
     np.testing.assert_allclose(ratio, 0.7 * np.exp(0.3 * 0.03 * years))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_name_without_quotes_takes_its_proxy_and_its_risk_is_against_the_proxys_quotes():
     sets = {"CEDAR": {"sector": "financials", "rating": "BBB+"}}
     proxy = {("hazard", "financials/BBB", "5Y"): 0.03, ("recovery", "financials/BBB", ""): 0.4}
@@ -129,7 +129,7 @@ def test_a_jump_leaves_alone_the_metrics_that_the_default_does_not_enter():
     assert metric(result, "ucva", "JUMPS") < 0.2 * metric(result, "ucva", "CALM")
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_random_funding_spread_keeps_its_curve():
     trades = [cashflow(end="2046-06-15"), cashflow(netting_set="BIRCH", side="pay", end="2046-06-15")]
     market = {("funding_spread", "BANK", "5Y"): 0.005, ("lending_spread", "BANK", "5Y"): 0.002}

@@ -73,7 +73,7 @@ def test_the_gradient_of_ucva_matches_finite_differences_through_the_bootstraps(
         assert gradient[key].item() == pytest.approx((up - down).item() / 2e-8, rel=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_cross_rate_is_triangulated_with_a_delta_to_both_quotes():
     market = {
         ("fx", "EURINR", ""): 80,

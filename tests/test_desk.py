@@ -116,7 +116,7 @@ def test_a_tolerance_out_of_reach_is_warned_of_and_a_doubtful_one_refused():
             jaxva.run(make_book([swap()]), tolerance=given)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_doctor_passes_this_machine_and_would_fail_a_wrong_figure():
     done = command("doctor")
     assert done.returncode == 0 and done.stdout.count(" ok") == 8 and "jaxlib" in done.stdout, done.stdout + done.stderr

@@ -16,7 +16,7 @@ import jaxva
 from jaxva.cli import application
 
 ROOT = Path(__file__).parents[1]
-LONGEST = ("5_", "7_")  # of the notebooks
+IN_CI = ("README", "tutorial", "commands", "8_a_model_of_your_own")  # the other pages and notebooks are thorough
 API = ROOT / "docs" / "api.md"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -25,8 +25,11 @@ def code_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)
+def case(path):
+    return pytest.param(path, id=path.stem, marks=pytest.mark.slow if path.stem in IN_CI else pytest.mark.thorough)
+
+
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if code_of(page)])
 def test_a_pages_code_runs(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
@@ -87,15 +90,8 @@ def test_a_pages_links_lead_to_files(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:jupyter_client")
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.thorough] * path.stem.startswith(LONGEST))
-        for path in sorted(ROOT.glob("notebooks/*.ipynb"))
-    ],
-)
+@pytest.mark.parametrize("path", [case(path) for path in sorted(ROOT.glob("notebooks/*.ipynb"))])
 def test_a_notebook_runs_and_draws(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()

@@ -28,7 +28,7 @@ def assert_written(folder, result):
         np.testing.assert_allclose(found, result.tables[name][found.columns], rtol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_writes_the_same_tables_on_two_devices(plain, tmp_path):
     done = command("run", BOOK, "--paths", PATHS, "--out", tmp_path, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
     assert done.returncode == 0 and "ucva" in done.stdout, done.stderr
@@ -78,7 +78,7 @@ def test_single_precision_stays_inside_its_bound(plain):
     np.testing.assert_allclose(single.xva.value[rows], plain.xva.value[rows], rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_pure_function_gives_the_numbers_of_a_run_under_jit_and_vmap(plain):
     price, quotes = jaxva.pricer(BOOK, paths=PATHS)
     totals = plain.xva[plain.xva.level == "book"].set_index("metric").value

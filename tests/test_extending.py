@@ -159,7 +159,7 @@ def test_lsac_finds_the_holdings_of_a_portfolio_of_its_basis():
     np.testing.assert_allclose(regress.lsac(jnp.asarray(basis), jnp.asarray(holdings @ basis)), holdings, rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("verb", ["risk", "stress", "what_if"])
 def test_every_command_resumes_to_the_same_numbers(verb, book, result, tmp_path):
     def stop(done, total):
@@ -181,7 +181,7 @@ def test_every_command_resumes_to_the_same_numbers(verb, book, result, tmp_path)
     assert not list(tmp_path.glob(".unfinished*"))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_two_processes_give_the_sensitivities_of_one(tmp_path):
     folder = Path(__file__).parent / "released" / "book"
     done = command("greeks", folder, "--metric", "ucva", "--processes", 2, "--out", tmp_path, timeout=600)

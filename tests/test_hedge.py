@@ -63,7 +63,7 @@ def protection_value(market, name):
     return contract.NPV()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_full_reruns_under_sampled_moves_lose_nine_tenths_of_their_variance(book, found):
     notional = found.hedge_notionals.set_index("trade_id").notional
     linear = HEDGES[HEDGES.type != "cds"].drop(columns=["name", "tenor"]).assign(netting_set="CLEARED")

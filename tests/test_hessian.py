@@ -32,7 +32,7 @@ def test_the_hessian_of_a_call_is_its_density_at_the_strike(outer, inner):
     np.testing.assert_allclose(inner(function)(points[0]), inner(calls, 1)(NORMALS, points[0]), rtol=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_hessian_of_ucva_sees_the_kink_of_the_exposure():
     price, quotes = jaxva.pricer(make_book([swap(rate=0.034)]))
 

@@ -407,7 +407,7 @@ def test_the_variety_example_has_every_new_type_of_trade():
     assert resolve_trades(own, survey(own)).last.all()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_new_flows_have_the_derivative_of_finite_differences():
     trades = [CASES[name][0] for name in ("resetting", "ndf", "fra", "lockout", "break", "zero coupon")]
     own = make_book(trades, None, MARKET, FIXINGS, model=EURO_MODELS, simulation={"paths": 64, "grid": "6M"})

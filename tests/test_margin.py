@@ -134,7 +134,7 @@ def test_swap_books_are_within_one_per_cent_of_full_revaluation(history):
     np.testing.assert_allclose(*(run.xva.query("metric == 'mva'").value for run in (fast, full)), rtol=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_options_need_the_augmentation(history):
     cap = swap(type="cap", side="sell", end="2029-08-24", netting_set="BIRCH")
     call = {"type": "fx_option", "side": "buy", "option": "call", "currency": "EUR", "notional": 5e7}
@@ -223,7 +223,7 @@ def test_the_sensitivities_of_mva_are_its_finite_differences(history):
         np.testing.assert_allclose(gradient[key], (up - down) / 2e-7, rtol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_pattern_of_table_1(tmp_path):
     books = [jaxva.example(f"green_kenyon_{share}", tmp_path / str(share)) for share in (90, 50, 10)]
     runs, notional = (

@@ -89,7 +89,7 @@ def test_unpaid_flows_are_refused_on_a_grid_that_skips_days():
         book_of({"A": TERMS["both5"] | {"mpor_flows": "some"}})
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_delta_with_unpaid_flows_is_the_finite_difference():
     book = book_of(TERMS, paths=2048)
     greeks = jaxva.risk(book, "ucva").greeks.query("level == 'book' and kind == 'fx'").sensitivity.item()

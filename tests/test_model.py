@@ -76,7 +76,7 @@ def value_and_gradient():
     return lambda key, level: function(quotes.shifted(key, level - quotes[key]))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_values_and_gradients_are_continuous_through_zero_mean_reversion(value_and_gradient):
     key = ("mean_reversion", "USD")
     (value, gradient), *near = (value_and_gradient(key, level) for level in (0.0, 1e-12, -1e-12))
@@ -98,7 +98,7 @@ def test_the_sobol_points_are_scipys():
     np.testing.assert_array_equal(sobol._reverse_bits(sobol.sobol_points(2048)), expected)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_spread_over_seeds_matches_the_standard_error():
     book = jaxva.load(REFERENCE / "one_swap")
     runs = [jaxva.run(book, paths=8192, seed=seed) for seed in range(20)]

@@ -9,7 +9,7 @@ from option_trades import ANNUAL, EURIBOR, EURO_RATE, FLAT, curve, euribor_swapt
 
 import jaxva
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.thorough
 TWO_FACTORS = {
     "european": swaption(**EURIBOR),
     "bermudan": swaption(**EURIBOR, expiry=ANNUAL),

@@ -84,7 +84,7 @@ def test_what_cannot_be_turned_round_is_refused():
         other_side(make_book(TRADES, model={"ALDER": {"fx_jump": {"EUR": -0.2}}}), "ALDER")
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_runs_the_other_side_of_the_example(tmp_path):
     book = jaxva.example("views", tmp_path / "book")
     done = command("other-side", book, "INSURER", "--paths", 256, "--funding-spread", 0.008, "--out", tmp_path / "out")

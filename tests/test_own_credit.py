@@ -94,7 +94,7 @@ def test_a_bad_shape_is_refused(arguments, message):
         own_credit(two_swaps(), **arguments)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_theorem_1_holds_for_a_random_spread_that_is_independent():
     random = {"BANK": {"mean_reversion": 0.1, "volatility": 0.4}}
     book = two_swaps(model=random, market={("lending_spread", "BANK", "5Y"): 0.002})

@@ -62,7 +62,7 @@ def result():
         return jaxva.run(jaxva.load(book, payoffs=payoffs))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["fx", "covered"])
 def test_a_payoff_has_the_value_and_exposure_of_the_built_in_trade(result, name):
     assert values(result)[f"own {name}"] == pytest.approx(values(result)[name], rel=2e-3)
@@ -71,7 +71,7 @@ def test_a_payoff_has_the_value_and_exposure_of_the_built_in_trade(result, name)
     assert profile(result, f"own {name}").pfe.to_numpy() == pytest.approx(exact, abs=0.05 * exact.max())
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_sold_payoff_with_exercise_dates_mirrors_the_bermudan(result):
     assert -values(result)["own bermudan"] == pytest.approx(values(result)["bermudan"], rel=5e-3)
     exact = profile(result, "bermudan").epe.to_numpy()
@@ -86,7 +86,7 @@ def shares(function, volatility=0.25, rate=0.04, spot=100, grid="3M", **terms):
     return jaxva.load(book, payoffs=[jaxva.Payoff("P", "ALDER", function, **terms)])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_an_asian_s_exposure_remembers_the_average():
     result = jaxva.run(shares(asian))
     times = np.array([time(str(day)[:10]) for day in profile(result).index])

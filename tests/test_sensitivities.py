@@ -59,7 +59,7 @@ def found(book):
     return risk(book, ["ucva", "dva", "fva", "npv"], by=levels)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_table_has_every_input_for_every_metric(book):
     table = sensitivities(book, ["ucva", "fva"])
     assert list(table) == [*KEY, "term", "sensitivity", "stderr"]
@@ -76,7 +76,7 @@ def test_a_flow_on_a_pillar_has_a_delta_to_that_pillar_alone(found):
     assert risks.sensitivity.item() == pytest.approx(-time * 1e6 * np.exp(-0.038 * time), rel=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_gradients_are_continuous_through_zero_mean_reversion():
     tables = [
         sensitivities(small_book(model={"USD": {"mean_reversion": level}})).sensitivity.to_numpy()
@@ -105,7 +105,7 @@ def test_allocations_add_up_to_each_metric(book, found):
     np.testing.assert_allclose(found.allocation.query("level == 'book' and metric == 'npv'").allocation, run.npv.npv)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_fva_moves_with_a_counterpartys_spread_as_a_large_bump_says():
     book = small_book(simulation={"paths": 32768})
     table = sensitivities(book, "fva")
@@ -117,7 +117,7 @@ def test_fva_moves_with_a_counterpartys_spread_as_a_large_bump_says():
         assert entry(table, "fva", "hazard", name, "5Y") == pytest.approx(difference, abs=3 * error)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_gammas_are_second_differences_of_the_value(book):
     result = risk(book, "ucva", gammas=["rates USD-SOFR", "hazard ALDER 5Y"])
     gammas = result.gammas.set_index(["shift", "shift2"]).gamma
@@ -178,7 +178,7 @@ def test_a_gradient_that_is_not_finite_names_its_input(book):
         list(Backward(plan, values).gradients([{"ucva": 1.0}], Runner()))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_large_books_pass_in_single_precision_gives_the_same_gradient(book, found, monkeypatch):
     monkeypatch.setattr(gradient, "LARGE_BOOK", 1)
     single = sensitivities(small_book(simulation={"precision": "float32"}), "fva").sensitivity

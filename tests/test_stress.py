@@ -65,7 +65,7 @@ def test_the_worst_paths_add_up_and_the_mean_default_loss_is_ucva():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_smallest_move_causes_the_loss_and_no_other_of_its_length_loses_more():
     deviation = {"zero USD-SOFR 5Y": 0.002, "hazard ALDER 5Y": 0.003}
     covariance = pd.DataFrame({"quote": list(deviation), "deviation": list(deviation.values())})

@@ -25,6 +25,7 @@ def result(book):
     return jaxva.run(book)
 
 
+@pytest.mark.thorough
 def test_a_stress_test_is_a_rerun_and_its_estimate_the_derivative(book, result):
     table = jaxva.stress(book, UP, metrics=["ucva", "dva"]).stress.query("metric in ('ucva', 'dva')").set_index(KEY)
     market = book.market.assign(value=book.market.value + 1e-6 * (book.market.kind == "zero"))
@@ -41,6 +42,7 @@ def test_the_pricer_and_the_greeks_are_those_of_the_run(book, result):
     assert slopes["hazard"].sum() == pytest.approx(greeks.sensitivity.sum(), rel=1e-6) and len(greeks) >= 2
 
 
+@pytest.mark.thorough
 def test_the_own_credit_derivative_is_the_integral_of_the_theorem(book):
     theorem = jaxva.own_credit(book).own_credit_theorem
     np.testing.assert_allclose(theorem.derivative, theorem.integral, rtol=1e-8, atol=1e-4)

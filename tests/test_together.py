@@ -14,6 +14,7 @@ from jaxva.cli import application
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.thorough
 def test_the_features_work_together(tmp_path):
     book, out = tmp_path / "book", tmp_path / "out"
     pd.DataFrame([swap(trade_id="NEW", netting_set="DEALER", notional=2e7)]).to_csv(tmp_path / "new.csv", index=False)

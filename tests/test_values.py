@@ -18,7 +18,7 @@ def assert_methods_agree(book, paths):
     np.testing.assert_allclose(fast.xva.value[rows], plain.xva.value[rows], rtol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_methods_agree_on_seasoned_trades_in_three_currencies():
     assert_methods_agree(jaxva.load(REFERENCE / "mixed", settings={"simulation": {"grid": "2M"}}), 1024)
 
@@ -48,7 +48,7 @@ def test_the_methods_agree_on_a_slice_of_the_case_study(tmp_path):
         assert metric(fast, name) == pytest.approx(metric(plain, name), rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_grid_does_not_bias_exposure_when_resets_fall_between_its_dates():
     dates = {"start": "2026-07-29", "end": "2028-07-29"}
     trades = [swap(**dates), swap(netting_set="BIRCH", **dates | EURIBOR | {"rate": 0.022})]

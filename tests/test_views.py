@@ -93,7 +93,7 @@ def test_the_views_from_profiles_are_those_taken_path_by_path(plain, full):
     assert abs(view(plain, "accounting_colva")) > 1000
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_with_no_liquidity_spread_elices_has_the_plain_credit_adjustments_even_under_wrong_way_risk():
     random = {name: {"mean_reversion": 0.1, "volatility": 0.6} for name in ("ALDER", "BANK")}
     settings = {"model": random, "correlations": {"USD/ALDER": 0.6, "USD/BANK": -0.4}, "simulation": FEW}
@@ -211,7 +211,7 @@ def test_recursive_fva_with_unequal_spreads_solves_the_nonlinear_equation_of_a_f
     assert metric(result, "sfva") != pytest.approx(-value[0], rel=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_exposure_without_netting_is_that_of_each_trade_in_a_set_of_its_own(full):
     trades = [trade | {"netting_set": f"S{number}"} for number, trade in enumerate(TRADES)]
     sets = {f"S{number}": {"counterparty": trade["netting_set"]} for number, trade in enumerate(TRADES)}
@@ -251,7 +251,7 @@ def test_forward_fva_integrates_to_fva_and_starts_at_the_spread_on_todays_need(p
     np.testing.assert_allclose(own.expected, own.positive - own.negative, atol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_single_precision_gives_the_same_views(full):
     single = jaxva.run(swaps(views=EVERYTHING, simulation=FEW | {"precision": "float32"}))
     np.testing.assert_allclose(single.views.value, full.views.value, rtol=1e-4, atol=1)

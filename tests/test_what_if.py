@@ -55,7 +55,7 @@ def quote(before):
     return what_if(before, new(netting_set="BIRCH"))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(("name", "netting_set", "gone"), [("mixed", "BIRCH", "T08"), ("csa", "THRESHOLD", "T03")])
 def test_on_the_reference_books_it_is_the_difference_of_two_runs(name, netting_set, gone, tmp_path):
     book, trade = jaxva.load(REFERENCE / name), new(netting_set=netting_set)
@@ -101,7 +101,7 @@ def test_the_break_even_rate_gives_a_zero_charge(before, quote):
     np.testing.assert_allclose(prices.bp_a_year, 1e4 * prices.transfer_price / annuity, rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_with_no_csa_the_break_even_rate_and_forward_price_leave_less_than_a_cent():
     book = make_book([swap()], model=EURO_MODELS, simulation={"paths": PATHS, "grid": "1Y"})
     forward = {"trade_id": "FX", "netting_set": "ALDER", "type": "fx_forward", "side": "buy", "end": "2029-06-15"}
@@ -117,7 +117,7 @@ def test_with_no_csa_the_break_even_rate_and_forward_price_leave_less_than_a_cen
     assert again.charge.to_numpy() == pytest.approx([0, 0], abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_comparison_is_that_of_books_without_thresholds_and_without_netting(book, quote):
     found = quote.comparison.set_index(["case", "metric"]).value
     bare = jaxva.load(book, netting_sets=book.netting_sets[["netting_set", "counterparty"]])
@@ -133,7 +133,7 @@ def test_the_comparison_is_that_of_books_without_thresholds_and_without_netting(
     assert found["as_is", "transfer_price_fva_fda"] == pytest.approx(quote.transfer_prices.transfer_price.iloc[2])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_moving_a_trade_changing_a_csa_and_opening_a_set_at_once(book, before, folder):
     rows = pd.concat(
         [new(netting_set="CEDAR"), pd.DataFrame([{"trade_id": "T1", "action": "move", "netting_set": "BIRCH"}])]
@@ -168,7 +168,7 @@ def test_a_later_maturity_is_served_while_the_paths_reach_it_and_is_otherwise_re
     assert_is_the_difference(found.incremental, same_paths, jaxva.run(changed(book, latest), paths=PATHS))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_random_credit_shared_between_names_and_a_funding_sets_own_spread_in_single_precision():
     names = [f"N{number}" for number in range(12)]
     book = make_book(
