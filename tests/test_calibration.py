@@ -142,6 +142,7 @@ def test_a_bootstrap_to_quantlibs_prices_finds_its_constant_volatility():
     assert resolve(euro_book(quotes, model)).today.model.volatility[:, 0] == pytest.approx([0.009] * 2, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_volatility_too_low_to_reach_is_reported_and_leaves_the_others_fitted():
     """Case 14."""
     with pytest.warns(BookWarning, match=r"USD is a poor fit: it misses 1 of 4 .* USD-SOFR 2Y 3Y, quoted at 0.005 "):
@@ -244,6 +245,7 @@ def test_a_best_fit_to_quantlibs_hull_white_prices_finds_its_parameters():
     assert not resolved.inputs.kind.isin(("volatility", "mean_reversion")).any()
 
 
+@pytest.mark.slow
 def test_a_matrix_that_no_model_fits_is_a_warning():
     """Case 14."""
     ragged = {key: value * (1.5, 0.6)[number % 2] for number, (key, value) in enumerate(hull_white_quotes().items())}

@@ -126,6 +126,7 @@ def test_kva_of_constant_capital_is_its_closed_form():
     assert "count as unrated: ALDER" in notes
 
 
+@pytest.mark.thorough
 def test_a_sets_capital_depends_on_neither_other_sets_nor_names_nor_order(pair):
     """Case 1."""
     hazards = {("hazard", "ALDER", "5Y"): 0.05, ("hazard", "BIRCH", "5Y"): 0.03}
@@ -259,6 +260,7 @@ def test_each_type_of_trade_has_its_class_and_direction():
     assert list(found.maturity[5:]) == [years("2028-06-15"), 1]
 
 
+@pytest.mark.thorough
 def test_an_amortising_notional_is_averaged_over_the_life_that_is_left():
     result = run([swap(notional_steps="2028-06-24:4e7"), *TRADES[1:]])
     start, step, end, short = map(years, ("2026-06-24", "2028-06-24", "2031-06-24", "2029-06-25"))
@@ -342,6 +344,7 @@ def test_the_what_if_is_the_difference_of_two_runs(pair, tmp_path):
     assert found == pytest.approx(metric(pair, "kva") - before, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_a_lone_payment_counts_at_its_maturity_and_has_no_add_on():
     result = jaxva.run(make_book([cashflow(end="2036-06-16")], {"ALDER": SETS["ALDER"]}, capital=QUICK), paths=256)
     value, duration = result.npv.npv.item(), (1 - np.exp(-0.05 * years("2036-06-16"))) / 0.05

@@ -77,6 +77,7 @@ def test_gap_risk_is_the_same_on_any_grid():
     np.testing.assert_allclose(coarse[shared], fine[shared], rtol=0.02)
 
 
+@pytest.mark.thorough
 def test_posting_one_way_gains_nothing_from_re_hypothecation_and_a_ban_never_lowers_fva():
     """The first is footnote 21 of Albanese and Andersen (2014)."""
     sides = {"ALDER": "pay", "BIRCH": "receive"}

@@ -47,6 +47,7 @@ def still_flows(names, **settings):
     return make_book(trades, market=market, simulation={"grid": "2Y"}, **settings)
 
 
+@pytest.mark.thorough
 def test_very_volatile_intensities_reprice_their_curves_on_a_coarse_grid():
     """So many names share one driver for their own noise. The first is not random at all."""
     names = [f"N{number:02d}" for number in range(11)]
@@ -59,6 +60,7 @@ def test_very_volatile_intensities_reprice_their_curves_on_a_coarse_grid():
         assert metric(result, "ucva", name) == pytest.approx(metric(result, "ucva", "N00"), abs=4 * error)
 
 
+@pytest.mark.thorough
 def test_a_random_bank_keeps_fva_equal_to_fda_and_defaults_together_with_a_correlated_name():
     def run(correlation):
         models = {"BANK": MOVING, "ALDER": MOVING}
@@ -89,6 +91,7 @@ def test_triggers_take_hold_as_credit_worsens():
     assert metric(result, "fca", "BAN") > metric(result, "fca", "TIGHT") == 0
 
 
+@pytest.mark.slow
 def test_a_currency_jumps_at_default_and_drifts_back_until_then():
     trades = [cashflow(netting_set=name, currency="EUR", end="2031-06-16") for name in ("ALDER", "BIRCH")]
     result = jaxva.run(make_book(trades, model=EURO_MODELS | {"ALDER": {"fx_jump": {"EUR": -0.3}}}))

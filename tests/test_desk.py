@@ -36,6 +36,7 @@ def moved(book, name, kinds, tenor, size):
     return metric(jaxva.run(jaxva.load(book, market=market.assign(value=market.value.mask(rows, value)))), "ucva")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "name", "kinds", "tenor", "size"),
     [
@@ -53,6 +54,7 @@ def test_a_desks_risk_is_what_moving_the_quotes_and_running_again_gives(book, ri
     assert change == pytest.approx(moved(book, name, kinds, tenor, size) - metric(jaxva.run(book), "ucva"), rel=0.01)
 
 
+@pytest.mark.slow
 def test_cva_is_ucva_and_the_result_says_so(risk):
     assert set(risk.greeks.metric) == {"ucva"}
     assert any(note.startswith("CVA is the metric ucva") for note in risk.info["notes"])
@@ -60,6 +62,7 @@ def test_cva_is_ucva_and_the_result_says_so(risk):
         jaxva.run(jaxva.load(make_book([swap()]), metrics=[jaxva.Metric("cva", lambda state: state.exposure)]))
 
 
+@pytest.mark.slow
 def test_a_default_today_costs_the_unrecovered_value_less_the_cva(book, risk):
     result = jaxva.run(book)
     jumps = risk.jump_to_default.set_index("counterparty").jump_to_default
@@ -68,6 +71,7 @@ def test_a_default_today_costs_the_unrecovered_value_less_the_cva(book, risk):
         assert jumps[trade.netting_set] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_summaries_lead_with_a_desks_names(book, risk):
     result = jaxva.run(book)
     first = headlines(result.xva)
@@ -94,6 +98,7 @@ def test_an_amount_is_rounded_to_its_error(value, error, expected):
     assert rounded(value, error) == expected
 
 
+@pytest.mark.slow
 def test_a_run_stops_at_its_tolerance_and_is_then_a_run_like_any_other(tmp_path):
     book = make_book([swap()], simulation={"paths": 2**18})
     pilot = jaxva.run(book, tolerance="5%")

@@ -72,6 +72,7 @@ def test_resuming_refuses_other_inputs_and_repeats_damaged_blocks(plain, tmp_pat
     assert not (tmp_path / ".unfinished").exists()
 
 
+@pytest.mark.thorough
 def test_single_precision_stays_inside_its_bound(plain):
     single = jaxva.run(jaxva.load(BOOK, settings={"simulation": {"precision": "float32"}}), paths=PATHS)
     rows = plain.xva.metric.isin(["ucva", "dva", "fca", "fba", "fva"])

@@ -143,6 +143,7 @@ def test_the_parts_give_the_cva_of_a_forward_and_its_derivative_in_closed_form()
     assert float(greeks.gateaux(cva, ones, ones[None])[0]) == pytest.approx(exact(time), rel=0.002)
 
 
+@pytest.mark.thorough
 def test_the_parts_price_longstaff_and_schwartzs_first_put():
     """Their Table 1 has 4.478 by finite differences."""
     days = np.round(np.linspace(0, 365, 51)).astype(int)

@@ -50,6 +50,7 @@ def test_the_starter_is_the_same_book_in_either_form_and_warns_that_it_is_made_u
         assert finding.severity == "warning" and "made up" in finding.message
 
 
+@pytest.mark.slow
 def test_own_trades_get_all_that_they_need_and_no_number(tmp_path, trades):
     folder = tmp_path / "book"
     jaxva.init(folder, trades, valuation_date=TODAY, base_currency="USD")
@@ -68,6 +69,7 @@ def test_own_trades_get_all_that_they_need_and_no_number(tmp_path, trades):
     assert jaxva.check(folder).info["faults"] == []
 
 
+@pytest.mark.slow
 def test_own_trades_in_a_workbook_are_the_same_trades(tmp_path, trades):
     jaxva.init(tmp_path / "files", trades, valuation_date=TODAY, base_currency="USD")
     fill(tmp_path / "files")
@@ -98,6 +100,7 @@ def test_nothing_is_overwritten(tmp_path, trades):
     assert all(path.read_bytes() == text for path, text in before.items() if path.name != "market.csv")
 
 
+@pytest.mark.slow
 def test_what_check_prints_can_be_pasted_and_one_round_is_enough(tmp_path):
     folder = tmp_path / "book"
     jaxva.init(folder)

@@ -88,11 +88,13 @@ def test_full_reruns_under_sampled_moves_lose_nine_tenths_of_their_variance(book
     assert np.std(losses, ddof=1) == pytest.approx(found.hedge_risk.before[0], rel=0.45)  # three standard errors
 
 
+@pytest.mark.slow
 def test_the_hedge_buys_protection_on_every_name_and_removes_most_risk(found):
     assert (found.hedge_notionals.set_index("trade_id").notional[NAMES] > 0).all()
     assert found.hedge_risk.variance_removed[0] > 0.9
 
 
+@pytest.mark.slow
 def test_a_covariance_matrix_and_the_order_of_rows_change_nothing(book, found):
     moves = moves_of(read_covariance(found.hedge_covariance, book.settings), make_plan(book).resolved.inputs)
     names = [f"{row.kind} {row.quote} {row.tenor}" for row in found.hedge_greeks.itertuples()]
@@ -102,6 +104,7 @@ def test_a_covariance_matrix_and_the_order_of_rows_change_nothing(book, found):
         np.testing.assert_allclose(again.hedge_notionals.notional, found.hedge_notionals.notional, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_limits_hold_and_a_dear_hedge_is_left_out(book, found):
     terms = HEDGES.assign(
         cost=np.where(HEDGES.trade_id == "PENSION", 0.5, 0),
@@ -113,6 +116,7 @@ def test_limits_hold_and_a_dear_hedge_is_left_out(book, found):
     assert found.hedge_risk.after[0] < result.hedge_risk.after[0] < result.hedge_risk.before[0]
 
 
+@pytest.mark.slow
 def test_a_benefit_is_hedged_the_other_way(book):
     """ucva is ftdcva + cva_cl. The bank loses by the first two and gains by the last."""
     sizes = [hedge(book, HEDGES, metrics).hedge_notionals.notional for metrics in (["ucva", "cva_cl"], "ftdcva")]

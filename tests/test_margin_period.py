@@ -71,6 +71,7 @@ def result():
     return jaxva.run(book_of(TERMS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TERMS)
 def test_ucva_is_that_of_the_plain_simulation(result, plain, name):
     error = metric(result, "ucva", name, column="stderr")
@@ -78,6 +79,7 @@ def test_ucva_is_that_of_the_plain_simulation(result, plain, name):
     assert error < 0.007 * metric(result, "ucva", name)
 
 
+@pytest.mark.slow
 def test_the_claim_is_largest_when_only_the_bank_pays(result):
     assert metric(result, "ucva", "none20") < metric(result, "ucva", "both20") < metric(result, "ucva", "bank20")
 

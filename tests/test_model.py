@@ -87,6 +87,7 @@ def test_values_and_gradients_are_continuous_through_zero_mean_reversion(value_a
     np.testing.assert_allclose((value - lower) / 0.01, (gradient[key] + its_gradient[key]) / 2, rtol=2e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("key, level", [(("volatility", "USD"), 0.0), (("correlation", "USD/EUR"), 1.0)])
 def test_gradients_stay_finite_where_the_model_degenerates(value_and_gradient, key, level):
     value, gradient = value_and_gradient(key, level)

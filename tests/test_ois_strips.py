@@ -110,6 +110,7 @@ def test_the_strips_of_every_business_day_solve(year):
         solved(on_day(book, today, rng))
 
 
+@pytest.mark.slow
 def test_a_swap_that_ends_before_the_one_before_it_pays_still_has_its_own_pillar():
     npv = jaxva.run(CASES / "short_ois_strip", paths=64).npv.set_index("trade_id").npv
     assert npv["CASH"] == pytest.approx(999_188_192, abs=1)

@@ -278,6 +278,7 @@ def test_an_exercise_date_that_fits_the_coupons_badly_is_a_warning(expiry):
     assert f"exercise on {expiry}" in jaxva.check(make_book([terms | {"expiry": expiry}])).info["warnings"][0]
 
 
+@pytest.mark.thorough
 def test_a_cap_whose_notional_steps_to_nothing_is_the_shorter_cap():
     cap = swap(type="cap", side="buy")
     book = make_book([cap | {"notional_steps": "2028-06-24:0"}, cap | {"end": "2028-06-24"}])
@@ -285,6 +286,7 @@ def test_a_cap_whose_notional_steps_to_nothing_is_the_shorter_cap():
     assert stepped == pytest.approx(shorter)
 
 
+@pytest.mark.thorough
 def test_long_receivers_at_low_strikes_are_worth_the_integral_of_their_payoff():
     reversion, volatility, strikes = 1e-4, 0.012, (-0.02, 0.0, 0.04)
     terms = swaption(start="2046-06-26", end="2076-06-26", expiry="2046-06-22", option="receiver", settlement="cash")

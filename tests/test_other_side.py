@@ -29,6 +29,7 @@ def sides():
     return jaxva.run(book), jaxva.run(other_side(book, "ALDER", funding_spread=0.02))
 
 
+@pytest.mark.slow
 def test_the_banks_dva_is_the_counterpartys_ftdcva(sides):
     ours, theirs = sides
     for mine, yours in (("dva", "ftdcva"), ("ftdcva", "dva"), ("udva", "ucva"), ("ucva", "udva"), ("fca", "fba")):
@@ -36,6 +37,7 @@ def test_the_banks_dva_is_the_counterpartys_ftdcva(sides):
         assert metric(theirs, yours) > 1000
 
 
+@pytest.mark.slow
 def test_values_and_exposures_are_turned_round(sides):
     ours, theirs = sides
     np.testing.assert_allclose(theirs.npv.npv, -ours.npv.npv[:3])

@@ -237,6 +237,7 @@ RANDOM_SWAPS = st.builds(
 )
 
 
+@pytest.mark.thorough
 @settings(max_examples=10)
 @given(st.lists(RANDOM_SWAPS, min_size=1, max_size=5), st.sampled_from(",;\t"), st.sampled_from(["utf-8", "utf-16"]))
 def test_random_books_come_back_exactly(saved, trades, separator, encoding):

@@ -63,13 +63,15 @@ def test_a_batch_of_another_book_is_never_resumed(books, tmp_path):
     pd.testing.assert_frame_equal(result.xva, jaxva.run(books[0]).xva)
 
 
+@pytest.mark.slow
 def test_another_books_results_are_set_aside_and_the_same_books_stay(books, tmp_path):
     (tmp_path / "mine.csv").write_text("kept")
     jaxva.check(books[0], out=tmp_path)
     jaxva.run(books[0], out=tmp_path, seed=2)
     assert (tmp_path / "findings.csv").exists()
     jaxva.check(books[1], out=tmp_path)
-    assert {path.name for path in tmp_path.glob("[!.]*")} == {"mine.csv", "findings.csv", "check.json", "superseded"}
+    of_check = {"findings.csv", "missing_quotes.csv", "missing_fixings.csv", "check.json"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"mine.csv", "superseded", *of_check}
     assert jaxva.load_run(tmp_path / "superseded" / "run").book.trades.notional[0] == 1e8
     record = json.loads((tmp_path / "check.json").read_text())
     assert record["tables"] == ["findings"] and len(record["code"]) == len(record["input_hashes"]["trades"]) == 64

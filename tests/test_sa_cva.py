@@ -112,6 +112,7 @@ def column(result, name, risk_class, measure, key):
     return table[name][rows].to_numpy()
 
 
+@pytest.mark.slow
 def test_sensitivities_are_the_regulations_own_bumps(hedged):
     """Each bump is made both ways: one way alone carries half its size times the gamma too."""
     price, quotes = jaxva.pricer(make_book(TRADES, SETS, QUOTES, **SMALL))
@@ -141,6 +142,7 @@ def test_sensitivities_are_the_regulations_own_bumps(hedged):
         assert column(hedged, "sensitivity", *key) == pytest.approx(np.array(bumped), rel=0.01, abs=1e-3), key
 
 
+@pytest.mark.slow
 def test_hedges_have_their_own_sensitivities(hedged):
     """A five-year CDS moves with the five-year spread alone, by its annuity, which is a little under its life."""
     protection = column(hedged, "hedge", "credit_spread", "delta", "ALDER")
@@ -156,6 +158,7 @@ def test_hedges_have_their_own_sensitivities(hedged):
     assert column(hedged, "hedge", "interest_rate", "delta", "USD").sum() == pytest.approx(moved / 1e-4, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_capital_is_that_of_the_table(hedged):
     table = hedged.sa_cva.assign(group=hedged.sa_cva.name, quality=0, cva=hedged.sa_cva.sensitivity)
     found = hedged.capital.set_index("measure").loc["sa_cva"]

@@ -138,6 +138,7 @@ def test_gammas_are_second_differences_of_the_value(book):
     assert each.gamma.sum() == pytest.approx(gammas["rates USD-SOFR", "rates USD-SOFR"])
 
 
+@pytest.mark.thorough
 def test_standard_errors_are_the_spread_between_seeds(book):
     tables = [sensitivities(book, "ucva", seed=seed).query("sensitivity != 0") for seed in range(12)]
     spread = np.std([table.sensitivity for table in tables], axis=0, ddof=1)

@@ -53,6 +53,7 @@ def test_a_scenario_that_cannot_be_is_refused(row, message):
         jaxva.stress(book_with(), scenarios(row))
 
 
+@pytest.mark.thorough
 def test_the_worst_paths_add_up_and_the_mean_default_loss_is_ucva():
     result = jaxva.stress(book_with(), worst=3, paths=65536)
     paths = result.worst_paths.set_index(["measure", "rank"])

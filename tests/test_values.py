@@ -23,6 +23,7 @@ def test_the_methods_agree_on_seasoned_trades_in_three_currencies():
     assert_methods_agree(jaxva.load(REFERENCE / "mixed", settings={"simulation": {"grid": "2M"}}), 1024)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "rates",
     [
@@ -78,6 +79,7 @@ def test_exposure_on_a_reset_date_is_the_swaption_price():
         assert exposure.iloc[number] == pytest.approx(1e8 * integrate.quad(payoff, -8, 8)[0], rel=2e-3)
 
 
+@pytest.mark.thorough
 def test_row_order_changes_nothing():
     book = jaxva.load(REFERENCE / "mixed", settings={"simulation": {"grid": "2M"}})
     backward = {name: getattr(book, name).iloc[::-1] for name in ("market", "trades", "netting_sets", "fixings")}

@@ -86,6 +86,7 @@ def test_alavians_four_examples():
     )
 
 
+@pytest.mark.slow
 def test_the_views_from_profiles_are_those_taken_path_by_path(plain, full):
     both = plain.views.merge(full.views, on=["level", "name", "metric"])
     assert len(both) == len(plain.views)
@@ -103,6 +104,7 @@ def test_with_no_liquidity_spread_elices_has_the_plain_credit_adjustments_even_u
         assert metric(result, ours) == pytest.approx(metric(result, theirs), rel=1e-9)
 
 
+@pytest.mark.thorough
 def test_elices_perspectives_of_one_payment_have_closed_forms():
     """The funding spread is not quoted, so management pays the CDS and liquidity spreads."""
     days, loss = 1824 + 7, {"ALDER": 0.6 * 0.03, "BIRCH": 0.6 * 0.05}
@@ -132,6 +134,7 @@ def test_the_running_spread_added_to_the_coupon_is_worth_the_adjustment(plain):
     assert np.isnan(view(plain, "eepe", column="running_bp"))
 
 
+@pytest.mark.slow
 def test_elices_total_does_not_depend_on_the_invariance_rate(full):
     terms = full.invariance.pivot(index=["level", "name", "invariance_spread"], columns="metric", values="value")
     for name in ("ALDER", "BIRCH"):
@@ -142,6 +145,7 @@ def test_elices_total_does_not_depend_on_the_invariance_rate(full):
         assert (own.fva[0.004], own.rediscounting[0.0]) == pytest.approx((0, 0), abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_the_financial_area_breaks_even_at_the_internal_rates_and_the_desks_pay_them(bonds):
     """Each bond is priced by eq. 1 and its internal twin by eq. 3, with quadrature."""
     hazard = {("hazard", "BANK", "5Y"): None, ("hazard", "BANK", day(1095)): 0.01, ("hazard", "BANK", "10Y"): 0.025}
@@ -176,6 +180,7 @@ def test_the_financial_area_breaks_even_at_the_internal_rates_and_the_desks_pay_
         assert metric(result, name) == pytest.approx(1e6 * (np.exp(-0.04 * years) - at_internal_rate), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_recursive_fva_with_equal_spreads_is_discounting_at_the_funding_rate(full):
     flows = {369: -3e6, 1824 + 7: 2e6}  # the position changes sign
     trades = [
@@ -189,6 +194,7 @@ def test_recursive_fva_with_equal_spreads_is_discounting_at_the_funding_rate(ful
         assert metric(full, "recursive_fva", name) == pytest.approx(metric(full, "sfva", name), rel=1e-9)
 
 
+@pytest.mark.thorough
 def test_recursive_fva_with_unequal_spreads_solves_the_nonlinear_equation_of_a_forward():
     """The oracle is a binomial tree, which needs no regression. The spreads are wide, so that recursion matters."""
     borrowing, lending, steps, years = 0.15, 0.02, 1000, 1831 / 365
@@ -316,6 +322,7 @@ def test_bad_bonds_are_refused(bonds, change, message):
         jaxva.run(swaps(views={"issued_bonds": bonds}))
 
 
+@pytest.mark.thorough
 def test_a_cash_account_nets_over_the_funding_sets_of_its_netting_set():
     rows = pd.DataFrame({"netting_set": "ALDER", "counterparty": "ALDER", "csa": ["X", "Y"], "funding_set": ["X", "Y"]})
     book = make_book([swap(), swap(side="receive")])

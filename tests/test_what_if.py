@@ -148,6 +148,7 @@ def test_moving_a_trade_changing_a_csa_and_opening_a_set_at_once(book, before, f
     )
 
 
+@pytest.mark.slow
 def test_one_trade_against_every_counterparty_is_each_priced_alone(before, quote, folder):
     found = what_if(load_run(folder), new().drop(columns="netting_set"), against="all", **QUICK).incremental
     assert list(found.candidate.unique()) == ["ALDER", "BIRCH"]
