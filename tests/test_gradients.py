@@ -57,7 +57,8 @@ def directions(plan):
     move = np.where(credit, 0.1 * plan.values, 0.2 * bumps(plan.resolved)) * random.uniform(-1, 1, len(inputs))
     families = {"credit": credit, "market": market & ~credit, "model and terms": ~market & ~credit}
     found = {name: np.append(move * own * (plan.values != 0), still) for name, own in families.items()}
-    return found | {"sizes": np.append(0 * move, random.uniform(-0.02, 0.02, len(still)))}
+    traded = np.arange(len(still)) < len(plan.resolved.agreement)  # the rest is padding
+    return found | {"sizes": np.append(0 * move, traded * random.uniform(-0.02, 0.02, len(still)))}
 
 
 def rerun(plan, batches, move):
@@ -86,7 +87,8 @@ def test_the_gradient_is_the_finite_difference_in_random_directions(name, integr
         for metric, gradient in gradients.items():
             at = {step: values[metric] for step, values in runs.items()}
             difference = (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / 12
-            terms = np.hstack([gradient.values, gradient.sizes]) * move[None]
+            slopes = np.hstack([gradient.values, gradient.sizes])
+            terms = slopes * move[None, : slopes.shape[1]]
             gap, error = mean_and_error(terms.sum(axis=1) - difference, gradient.blocks)
             size, rounding = np.linalg.norm(terms.mean(axis=0)), 1e-9 * np.abs(at[1]).max() + 1e-9
             if not abs(gap) <= ERRORS * error + BIAS * size + rounding:

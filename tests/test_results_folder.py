@@ -74,7 +74,8 @@ def test_another_books_results_are_set_aside_and_the_same_books_stay(books, tmp_
     assert {path.name for path in tmp_path.glob("[!.]*")} == {"mine.csv", "superseded", *of_check}
     assert jaxva.load_run(tmp_path / "superseded" / "run").book.trades.notional[0] == 1e8
     record = json.loads((tmp_path / "check.json").read_text())
-    assert record["tables"] == ["findings"] and len(record["code"]) == len(record["input_hashes"]["trades"]) == 64
+    assert record["tables"] == ["findings", "missing_quotes", "missing_fixings"]
+    assert len(record["code"]) == len(record["input_hashes"]["trades"]) == 64
 
 
 def test_the_first_releases_results_are_set_aside_too(books, tmp_path):
