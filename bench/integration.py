@@ -30,7 +30,7 @@ def against_a_daily_grid(folder):
         name: table[table.netting_set.isin(names)]
         for name, table in (("trades", book.trades), ("netting_sets", book.netting_sets))
     }
-    settings = {"simulation": {"integration_dates": 100_000, "seed": 2, "memory_gb": 16}}
+    settings = {"simulation": {"integration_dates": 100_000, "seed": 2, "memory_gb": 8}}
     daily = jaxva.run(jaxva.load(book, **kept, settings=settings), paths=PATHS).xva
     both = daily.merge(whole, on=["level", "name", "metric"]).query(
         "level == 'netting_set' and metric == 'ucva' and value_x > 0"

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import swap_quadrature
 from books import CASES, REFERENCE, metric
 
 import jaxva
@@ -141,6 +142,10 @@ def test_with_no_call_frequency_calls_are_daily():
 )
 def test_over_twenty_seeds_the_spread_about_the_reference_is_the_standard_error(name):
     table = pd.concat(beside_expected(jaxva.run(REFERENCE / name, seed=seed), name) for seed in range(1, 21))
+    if name == "off_grid_swaps":  # its stored ucva is good to 0.3%, which is several standard errors
+        trades = pd.read_csv(REFERENCE / name / "trades.csv", keep_default_na=False)
+        exact = {trade.netting_set: swap_quadrature.ucva(trade) for trade in trades.itertuples()}
+        table["value_wanted"] = np.where(table.metric == "ucva", table.name.map(exact), table.value_wanted)
     table = table[
         table.metric.isin(["ucva", "fva"]) & (table.stderr > 5e-4 * table.value_wanted) & (table.value_wanted > 0)
     ]
