@@ -1,7 +1,7 @@
-"""The unilateral CVA of one SOFR swap under Hull-White, by quadrature in continuous time. It shares no code with the engine.
+"""The unilateral CVA of one SOFR swap under Hull-White, by quadrature in time. It shares no code with the engine.
 
-At any time the swap's value depends on three jointly normal numbers: the short rate's deviation x, its integral over the
-period that is running, and its integral over the period before, which may have ended and not yet been paid.
+At any time the swap's value depends on three jointly normal numbers: the short rate's deviation x, its integral over
+the period that is running, and its integral over the period before, which may have ended and not yet been paid.
 As the manual says, the payment lag has no convexity: a coupon is discounted over it on today's curve.
 """
 
@@ -77,7 +77,7 @@ def discounted_exposure(t, sign, rate, fixed, floating):
 
 
 def ucva(trade):
-    """Of a row of trades.csv. The exposure is smooth between the dates of the schedules, which bound the rule's intervals."""
+    """Of a row of trades.csv. The exposure is smooth between the schedules' dates, so they bound the intervals."""
     fixed, floating = (periods(trade.start, trade.end, tenor) for tenor in ("1Y", trade.frequency2 or "1Y"))
     edges = np.unique(np.concatenate([[0], *fixed, *floating]))
     times, weights = gauss_legendre(edges)
