@@ -1,8 +1,8 @@
 """The host's plan of a run: every array of indices that the pure function needs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +13,17 @@ from jaxva.adjust.csa.calls import CsaGroupLayout, lay_out_csa_groups
 from jaxva.adjust.csa.unpaid import UnpaidFlows, lay_out_unpaid
 from jaxva.adjust.protocol import Adjustment
 from jaxva.adjust.sums import EarlyShare
-from jaxva.book.load import Book
+from jaxva.book.load import Book, with_simulation
+from jaxva.book.netting import leaves_flows_unpaid
+from jaxva.book.settings import ON_THE_GRID
 from jaxva.core.arrays import NONE
 from jaxva.core.capacity import Capacities
 from jaxva.core.compiler import Use
-from jaxva.engine.sampling import Sampling, choose_sampling
+from jaxva.engine.sampling import Sampling, TooManyDates, choose_sampling
 from jaxva.resolve.agreements import InterestLayout, Structure, gap_risk_only
 from jaxva.resolve.jumps import JumpLayout
 from jaxva.resolve.notes import warnings_on
-from jaxva.resolve.resolved import Resolved, resolve
+from jaxva.resolve.resolved import Resolved, resolve, round_dates
 from jaxva.resolve.today import MarketLayout
 from jaxva.simulate.daily import Filling, lay_out_filling
 from jaxva.simulate.drivers import name_keys
@@ -30,6 +32,7 @@ from jaxva.value.portfolio import ValuerLayout, lay_out_valuer
 from jaxva.value.priced import PortfolioLayout, lay_out_portfolio
 
 _TRAINING_CELLS = 12_000_000  # days times paths, for a payoff on the daily timeline
+_FEWEST_DATES = 128  # below which the integration dates are no better than a grid
 _FEW_ROWS, _FEW_FLOWS = 32, 2**15
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
 
@@ -88,6 +91,7 @@ class Plan:
     resolved: Resolved
     layout: Layout
     sampling: Sampling
+    shortfall: tuple[str, ...] = ()
 
     @property
     def values(self) -> Float[np.ndarray, " input"]:
@@ -96,7 +100,7 @@ class Plan:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """The doubts on the book that need no simulation."""
-        return warnings_on(self.resolved)
+        return self.shortfall + warnings_on(self.resolved)
 
     @property
     def preparing(self) -> Use:
@@ -120,10 +124,29 @@ def make_plan(
     names: dict[str, str] | None = None,
     capacities: Capacities | None = None,
 ) -> Plan:
-    """Needs 64-bit mode. The other arguments are those of `resolve`."""
+    """Needs 64-bit mode. The other arguments are those of `resolve`.
+
+    A book that fits the memory budget on the grid always runs: on fewer integration dates, or else on the grid alone.
+    """
     metrics_of(book)  # refuses a name that is in use
-    resolved = resolve(book, horizon, days, names, capacities)
-    layout = _lay_out(resolved)
+    resolving, most = partial(resolve, horizon=horizon, days=days, names=names, capacities=capacities), None
+    while most is None or most >= _FEWEST_DATES:
+        resolved = resolving(book, most_dates=most)
+        try:
+            return _plan(resolved)
+        except TooManyDates as error:
+            if book.settings.simulation.integration_dates or leaves_flows_unpaid(resolved.agreements.table).any():
+                raise
+            most = round_dates(resolved.most_dates * error.share)
+    shortfall = (
+        f"The integrals over time do not fit memory_gb = {book.settings.simulation.memory_gb:g}, so these are sums on "
+        "the grid, whose error is not in stderr. Raise memory_gb under [simulation]."
+    )
+    return replace(_plan(resolving(with_simulation(book, integration=ON_THE_GRID))), shortfall=(shortfall,))
+
+
+def _plan(resolved: Resolved) -> Plan:
+    layout, book = _lay_out(resolved), resolved.book
     if daily := resolved.daily:
         filling = lay_out_filling(resolved.timeline.steps, daily.timeline.steps)
         by_grid = ~gap_risk_only(resolved.agreements)[resolved.agreements.structure.unit_set.group]

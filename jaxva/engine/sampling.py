@@ -23,6 +23,12 @@ _QUANTILE_CELLS = 2.5e9  # exposures that are partitioned for `pfe`
 _PROCESS = 0.5e9  # bytes for Python, the libraries and the compiler
 
 
+class TooManyDates(BookError):
+    """The grid fits the memory budget, and the daily timeline does not. At most this `share` of its dates would."""
+
+    share = 1.0
+
+
 class Sampling(NamedTuple):
     """A block is one scramble of `size` paths. A batch is consecutive blocks, and the unit of all sharing and saving.
 
@@ -98,10 +104,12 @@ def choose_sampling(simulation: Simulation, layout: "Layout", reach: int) -> Sam
     fixed, per_path = _memory(layout.daily.layout)
     memory = max(sampling.memory + fixed - _PROCESS, fixed + per_path * daily_size)
     if memory > budget:
-        raise BookError(
+        error = TooManyDates(
             f"This run needs about {memory / 1e9:.2f} GB, and memory_gb is {budget / 1e9:g}. Raise it under "
             f"[simulation], or set integration_dates below the {len(layout.daily.layout.valuer.step):,} that it has."
         )
+        error.share = (budget - _PROCESS) / (memory - _PROCESS)
+        raise error
     return sampling._replace(memory=memory, daily_size=daily_size, daily_every=every)
 
 

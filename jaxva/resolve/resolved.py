@@ -100,11 +100,12 @@ def resolve(
     days: Sequence[int] | np.ndarray = (),
     names: dict[str, str] | None = None,
     capacities: Capacities | None = None,
+    most_dates: int | None = None,
 ) -> Resolved:
     """Make every check that needs no simulation. The grid passes day `horizon`, as well as every trade.
 
     The simulation stops on `days` too. `names` stands in for the book's credit names and curves, and may hold more.
-    `capacities` stands in for those that the book's size gives.
+    `capacities` and `most_dates`, of the daily timeline, stand in for those that the book's size gives.
     """
     universe, inputs, faults = survey(book), Inputs(book.market), Faults()
     names = dict(names or faults.attempt(credit_curves, book) or {})
@@ -127,7 +128,7 @@ def resolve(
     portfolio = portfolio._replace(capacities=capacities)
     timeline = lay_out_time(book.settings.simulation.grid, horizon, list(cohorts), also, capacities.dates)
 
-    most = _most_dates(book, universe, table, timeline)
+    most = most_dates or _most_dates(book, universe, table, timeline)
     continuous = book.settings.simulation.integration == CONTINUOUS
     daily = lay_out_days(timeline, universe.today, most, list(cohorts), capacities.days) if continuous else None
     if (np.diff((daily or timeline).grid) > 1).any():
@@ -186,5 +187,9 @@ def _most_dates(book: Book, universe: RiskFactors, agreements: pd.DataFrame, tim
     if leaves_flows_unpaid(agreements).any():
         return reach
     affordable = min(_CELLS / rows, _WEIGHTS / ((rows + 64) * len(universe.currencies)))
-    rounded = int(2 ** (np.floor(2 * np.log2(affordable)) / 2))  # so that a few more netting sets change nothing
-    return min(book.settings.simulation.integration_dates or max(rounded, _FEWEST_DATES), reach)
+    return min(book.settings.simulation.integration_dates or max(round_dates(affordable), _FEWEST_DATES), reach)
+
+
+def round_dates(count: float) -> int:
+    """Down to a power of √2, so that a few more netting sets change nothing."""
+    return int(2 ** (np.floor(2 * np.log2(max(count, 1))) / 2))

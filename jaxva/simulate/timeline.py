@@ -80,22 +80,25 @@ def lay_out_days(
 ) -> Timeline:
     """The timeline of the integrals in continuous time. It takes every day, and does not depend on the trades.
 
-    Its dates are all days too, unless those up to the end of `ahead` are more than `most`. They then lie at the squares
-    of evenly spaced numbers: closest near today, and with no period that a payment schedule could share.
+    Its dates are all days too, unless those up to the end of `ahead` are more than `most`. They then lie near the
+    squares of evenly spaced numbers: closest near today, and with no period that a payment schedule could share.
+    No step is shorter than the one before, so each holds at most one day that is a margin period before a date.
     A flow is paid at the start of its day, so a date stands for its own whole day, and for half the days skipped.
     """
     reach, last = int(timeline.ahead[-1]), int(timeline.shown[-1])
     dates = np.arange(last + 1)
     wanted = capacity.for_(len(dates))
     if reach > most:
-        squares = np.rint(np.linspace(0, reach**0.5, most) ** 2).astype(int)
-        dates = np.append(np.unique(squares[squares < last]), last)
+        squares = np.cumsum(np.rint((2 * np.arange(most + 1) + 1) * reach / most**2).astype(int))
+        dates = np.unique(np.append(0, squares))
+        dates = dates[: np.searchsorted(dates, last) + 1]
         wanted = len(dates)
     spare = -(-wanted // RUN) * RUN - len(dates)
-    dates = np.append(dates, last + 1 + np.arange(spare)).astype(np.int32)
+    real, dates = dates, np.append(dates, dates[-1] + 1 + np.arange(spare)).astype(np.int32)
     steps = np.arange(capacity.for_(int(dates[-1]) + 1), dtype=np.int32)
     length = np.diff(dates, append=dates[-1] + 1)
-    calls = tuple(_slots(dates, _call_days(dates, today, rows), int(rows.mpor_days.iloc[0])) for rows in groups)
+    called = [np.union1d(_call_days(real, today, rows), dates[len(real) :]) for rows in groups]
+    calls = tuple(_slots(dates, own, int(rows.mpor_days.iloc[0])) for own, rows in zip(called, groups, strict=True))
     return Timeline(dates, steps, steps, calls, (length + 1) / (2 * length), spare)
 
 

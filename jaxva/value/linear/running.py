@@ -22,6 +22,7 @@ from jaxva.simulate.paths import Between, Dynamics, Paths, between
 from jaxva.simulate.timeline import LONGEST_STEP
 
 _CHEAP = 8192  # rows times features, below which finer knots cost nothing that matters
+_FIXING_DAYS = 21
 
 
 class CouponWeights(NamedTuple):
@@ -174,13 +175,10 @@ def lay_out_past(
     chosen = np.flatnonzero(running & fixes)
     packed = (flows.fixing[chosen].astype(np.int64) * 2**20 + flows.maturity[chosen]) * 2**20 + flows.pay[chosen]
     _, example, coupon = np.unique(packed, return_index=True, return_inverse=True)
-    at, offset = between(steps, flows.fixing[chosen]), 2 + 2 * len(sources)
-    count = 3 * len(factors) + 2 + 2 * len(factors) ** 2
-    terms = [
-        (3 * f + k, knot, weight)
-        for f in range(len(factors))
-        for k, knot, weight in zip((0, 0, 1, 2), (at.left, *(at.right,) * 3), at.bridge(), strict=True)
-    ] + [(k, width - 1, 1.0) for k in range(3 * len(factors), count)]
+    offset, count = 2 + 2 * len(sources), 3 * len(factors) + 2 + 2 * len(factors) ** 2
+    factor = _factor_at(flows.fixing[chosen], days, steps)
+    terms = [(3 * f + k, knot, weight) for f in range(len(factors)) for k, knot, weight in factor]
+    terms += [(k, width - 1, 1.0) for k in range(3 * len(factors), count)]
     made += [entries(chosen, offset + k, knot, weight, 1 + coupon * count + k) for k, knot, weight in terms]
 
     found = join(made)
@@ -196,6 +194,19 @@ def lay_out_past(
 def converted(at: Between) -> list[tuple[int, Int[np.ndarray, " at"], Float[np.ndarray, " at"]]]:
     """An exchange rate between knots, as (series, knot, weight): the line between them, and the step's noise."""
     return [(0, at.left, 1 - at.share), (0, at.right, at.share), (1, at.right, (at.share * (1 - at.share)) ** 0.5)]
+
+
+def _factor_at(fixing: np.ndarray, days: np.ndarray, steps: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    """A factor on the days of `fixing`, as (series, knot, weight).
+
+    A large book's paths take every day, but it is valued on fewer `days`. A feature for each day's fixing would be most
+    of its memory, so it takes the line between knots instead.
+    """
+    if np.diff(steps).max() == 1 and np.diff(days).max(initial=1) > 1:
+        at = between(steps, fixing, np.append(np.arange(0, len(steps) - 1, _FIXING_DAYS), len(steps) - 1))
+        return [(0, at.left, 1 - at.share), (0, at.right, at.share)]
+    at = between(steps, fixing)
+    return list(zip((0, 0, 1, 2), (at.left, *(at.right,) * 3), at.bridge(), strict=True))
 
 
 def _knots(steps: np.ndarray, start: np.ndarray, pay: np.ndarray, rows: int) -> np.ndarray:
