@@ -1,18 +1,18 @@
 """What the integrals over all days cost beside sums on the grid, and how near a large book comes to a daily grid."""
 
 import numpy as np
-import pandas as pd
 from common import SCRATCH, SMALL, timed, verdict
 
 import jaxva
 
-CASE_STUDY = {"trades": 40, "counterparties": 4} if SMALL else {"trades": 8000, "counterparties": 400}
-PATHS, SAMPLE = (256, 2) if SMALL else (16_384, 40)
+FEW = {"trades": 40, "counterparties": 4}
+PATHS, SAMPLE = (256, 2) if SMALL else (65_536, 40)
 
 
-def cost(name, book, *options):
+def cost(name, states, **size):
     """With nothing compiled, and then with the compiled code kept."""
-    for state in ("cold", "warm"):
+    book, options = jaxva.example(name, SCRATCH / name / "book", **size), ["--paths", PATHS] * SMALL
+    for state in states:
         seconds = {
             way: timed("run", book, "--integration", way, *options, out=SCRATCH / name / way).seconds
             for way in ("grid", "continuous")
@@ -22,15 +22,16 @@ def cost(name, book, *options):
         )
 
 
-def against_a_daily_grid(folder):
+def against_a_daily_grid(**size):
     """A sample of the sets, in a book of their own that is small enough to be valued on every day."""
-    book, whole = jaxva.load(folder), pd.read_csv(SCRATCH / "case study" / "continuous" / "xva.csv")
+    book = jaxva.load(jaxva.example("case-study", SCRATCH / "sampled", **size))
+    whole = jaxva.run(book, paths=min(PATHS, 16_384)).xva
     names = np.random.default_rng(1).choice(book.trades.netting_set.unique(), SAMPLE, replace=False)
     kept = {
         name: table[table.netting_set.isin(names)]
         for name, table in (("trades", book.trades), ("netting_sets", book.netting_sets))
     }
-    settings = {"simulation": {"integration_dates": 100_000, "seed": 2, "memory_gb": 8}}
+    settings = {"simulation": {"integration_dates": 100_000, "seed": 2, "memory_gb": 12, "precision": "float32"}}
     daily = jaxva.run(jaxva.load(book, **kept, settings=settings), paths=PATHS).xva
     both = daily.merge(whole, on=["level", "name", "metric"]).query(
         "level == 'netting_set' and metric == 'ucva' and value_x > 0"
@@ -41,7 +42,6 @@ def against_a_daily_grid(folder):
     verdict("The worst set", off.max(), at_most=0.06)
 
 
-cost("dealer", jaxva.example("dealer", SCRATCH / "dealer_book"), *["--paths", PATHS] * SMALL)
-case_study = jaxva.example("case-study", SCRATCH / "case_book", **CASE_STUDY)
-cost("case study", case_study, "--paths", PATHS)
-against_a_daily_grid(case_study)
+cost("dealer", ["cold", "warm"])
+cost("case-study", ["cold"], **(FEW if SMALL else {}))
+against_a_daily_grid(**(FEW if SMALL else {"trades": 8000, "counterparties": 400}))

@@ -3,7 +3,7 @@
 import pickle
 import re
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, wraps
 from threading import Lock
@@ -26,7 +26,8 @@ Use = Literal["brief", "once", "repeated"]
 
 _WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # in half the time, at the price of slower scatters
-_LARGE = 4e6  # numbers in the arguments of a repeated stage, from which it runs for longer than it compiles
+_FRUGAL = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}  # one currency's scratch arrays at a time
+_LARGE = 4e6  # numbers in a stage's arguments, from which its running time and memory count for more than compiling
 _HELD = 8  # executables of one function. Each takes memory maps, of which a process has a limited number.
 
 
@@ -125,14 +126,14 @@ def _device_of(leaves: Sequence[object]) -> jax.Device:  # pyright: ignore[repor
     return next(placed, None) or jax.local_devices()[0]
 
 
-def _options(use: Use, size: int) -> dict[str, int]:
+def _options(use: Use, size: int) -> Mapping[str, int | str]:
     """XLA's options for a CPU."""
-    if use == "repeated" and size >= _LARGE:
-        return _WIDE_VECTORS
+    if size >= _LARGE and use != "brief":
+        return _WIDE_VECTORS if use == "repeated" else _WIDE_VECTORS | _QUICK_TO_COMPILE | _FRUGAL
     return _WIDE_VECTORS | _QUICK_TO_COMPILE | ({"xla_backend_optimization_level": 0} if use == "brief" else {})
 
 
-def _machine_code(lowered: jax.stages.Lowered, options: dict[str, int]) -> jax.stages.Compiled:
+def _machine_code(lowered: jax.stages.Lowered, options: Mapping[str, int | str]) -> jax.stages.Compiled:
     if jax.default_backend() == "cpu":
         with suppress(RuntimeError):  # from a version of XLA that does not know these options
             return lowered.compile(options)  # pyright: ignore

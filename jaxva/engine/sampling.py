@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxva.book.settings import Simulation
 from jaxva.core.errors import BookError
@@ -102,7 +103,8 @@ def choose_sampling(simulation: Simulation, layout: "Layout", reach: int) -> Sam
     daily_size = min(size, max(_power(_DAILY_CELLS / reach), tail // 2, _FEWEST_DAILY_PATHS))
     every = 2 if layout.valuer.rows < _MANY_ROWS else 16
     fixed, per_path = _memory(layout.daily.layout)
-    memory = max(sampling.memory + fixed - _PROCESS, fixed + per_path * daily_size)
+    held = _memory(layout.daily.layout, building=False)[0] - _PROCESS - _indices(layout.holdings)  # beside the grid's
+    memory = max(sampling.memory + held, fixed + per_path * daily_size)
     if memory > budget:
         error = TooManyDates(
             f"This run needs about {memory / 1e9:.2f} GB, and memory_gb is {budget / 1e9:g}. Raise it under "
@@ -117,16 +119,21 @@ def _power(limit: float) -> int:
     return 2 ** int(np.log2(max(limit, 1)))
 
 
-def _memory(layout: "Layout") -> tuple[float, float]:
+def _memory(layout: "Layout", building: bool = True) -> tuple[float, float]:
     """Bytes that do not depend on the block, and bytes for each of its paths, with two blocks in flight."""
     width = np.dtype(layout.precision).itemsize
     panels = [layout.valuer, *(cohort.valuer for cohort in layout.csa_groups if cohort.valuer)]
     weights, features = np.sum([valuer_cells(panel) for panel in panels], axis=0)
-    indices = sum(leaf.nbytes for leaf in jax.tree.leaves(layout._replace(daily=None)) if isinstance(leaf, np.ndarray))
     model, rows, dates = layout.market.model, layout.valuer.rows, len(layout.valuer.step)
     states = len(layout.steps) * 6 * (sum(model.member.shape) + len(model.correlations.drivers))
     numbers = states + 2 * features + rows * (dates + 24) + 12 * len(layout.holdings.gates.day)
     overlays = np.sum([own.memory for own in layout.adjustments], axis=0)
     profiles = MAX_BATCHES * 64 if layout.early is None else _DAILY_BATCHES * 32
-    fixed = _PROCESS + 3 * indices + weights * (8 + width) + profiles * rows * dates
+    scratch = building * min(8, 12 / len(model.member))  # the weights in float64, one asset at a time
+    fixed = _PROCESS + _indices(layout._replace(daily=None)) + weights * (scratch + width) + profiles * rows * dates
     return float(fixed + overlays[0]), float(2 * (width * numbers + overlays[1]))
+
+
+def _indices(layout: PyTree) -> float:
+    """Bytes for a layout's arrays: on the host, on the device, and as they are worked on."""
+    return 3 * sum(leaf.nbytes for leaf in jax.tree.leaves(layout) if isinstance(leaf, np.ndarray))
