@@ -1,5 +1,7 @@
 """What the integrals over all days cost beside sums on the grid, and how near a large book comes to a daily grid."""
 
+import shutil
+
 import numpy as np
 from common import SCRATCH, SMALL, timed, verdict
 
@@ -9,17 +11,19 @@ FEW = {"trades": 40, "counterparties": 4}
 PATHS, SAMPLE = (256, 2) if SMALL else (65_536, 40)
 
 
-def cost(name, states, **size):
-    """With nothing compiled, and then with the compiled code kept."""
+def cost(name, states, repeats, **size):
+    """With nothing compiled, and then with the compiled code kept. Each time is the median of `repeats`."""
     book, options = jaxva.example(name, SCRATCH / name / "book", **size), ["--paths", PATHS] * SMALL
+
+    def both_ways(state):
+        if state == "cold":
+            shutil.rmtree(SCRATCH / "cache", ignore_errors=True)
+        ways = ("grid", "continuous")
+        return [timed("run", book, "--integration", way, *options, out=SCRATCH / name / way).seconds for way in ways]
+
     for state in states:
-        seconds = {
-            way: timed("run", book, "--integration", way, *options, out=SCRATCH / name / way).seconds
-            for way in ("grid", "continuous")
-        }
-        verdict(
-            f"{name}, {state}: the default over sums on the grid", seconds["continuous"] / seconds["grid"], at_most=1.5
-        )
+        grid, default = np.median([both_ways(state) for _ in range(1 if SMALL else repeats)], axis=0)
+        verdict(f"{name}, {state}: the default over sums on the grid", default / grid, at_most=1.5)
 
 
 def against_a_daily_grid(**size):
@@ -42,6 +46,6 @@ def against_a_daily_grid(**size):
     verdict("The worst set", off.max(), at_most=0.06)
 
 
-cost("dealer", ["cold", "warm"])
-cost("case-study", ["cold"], **(FEW if SMALL else {}))
+cost("dealer", ["cold", "warm"], 5)
+cost("case-study", ["cold"], 1, **(FEW if SMALL else {}))
 against_a_daily_grid(**(FEW if SMALL else {"trades": 8000, "counterparties": 400}))
