@@ -66,3 +66,19 @@ def test_a_book_that_fits_only_on_the_grid_runs_there_and_says_so(tmp_path):
         result = jaxva.run(book, out=tmp_path)
     assert result.info["integration"] == jaxva.load_run(tmp_path).book.settings.simulation.integration == "grid"
     pd.testing.assert_frame_equal(result.xva, jaxva.run(book, integration="grid").xva)
+
+
+@pytest.mark.slow
+def test_a_large_runs_what_if_holds_the_standing_trades_and_is_the_difference_of_two_runs(tmp_path):
+    write_book(tmp_path, 400, 100, mix={"swap": 1.0}, currencies=("EUR",))
+    book = with_settings(tmp_path, integration_dates=256, paths=512)
+    margined = book.trades[book.trades.netting_set.isin(book.netting_sets.query("mpor_days > 0").netting_set)]
+    new = margined.groupby("netting_set").head(1).head(2).assign(trade_id=["NEW1", "NEW2"], rate=0.01)
+    before = jaxva.run(book, out=tmp_path / "out")
+    after = jaxva.run(jaxva.load(book, trades=pd.concat([book.trades, new])))
+    saved = jaxva.load_run(tmp_path / "out")
+    found = jaxva.what_if(saved, new, break_even=False, compare=False).incremental.set_index(KEY).value
+    assert all(own.few for own in saved.cache["standing"].values())
+    difference = after.xva.set_index(KEY).value - before.xva.set_index(KEY).value
+    for name in ("ucva", "dva", "fca", "fva"):
+        assert found["book", "book", name] == pytest.approx(difference["book", "book", name], rel=1e-4)

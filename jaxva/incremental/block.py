@@ -15,7 +15,7 @@ from jaxva.engine.block import bank_of, run_block
 from jaxva.engine.estimator import Refinement, few_paths, timelines
 from jaxva.engine.prepare import Prepared
 from jaxva.engine.storage import storable
-from jaxva.incremental.unchanged import UnchangedLayout, with_standing
+from jaxva.incremental.unchanged import UnchangedLayout, with_standing, with_standing_few
 from jaxva.simulate.paths import Dynamics, Paths, simulate
 from jaxva.simulate.sobol import Bridge, Stream, stream
 
@@ -73,10 +73,19 @@ def price_block(prepared: Prepared, pools: Pools, standing: UnchangedLayout | No
     return _priced(prepared, pools, stream(*block.seed), paths, block.saved)
 
 
-def price_few(prepared: Prepared, pools: Pools, seed: Seed, saved: Refinement) -> Refinement:
-    """On a block's first few paths, on both timelines. `saved` are the run's positions there."""
-    numbers = stream(*seed)
-    both = zip(timelines(prepared), few_paths(prepared, numbers), saved, strict=True)
+def price_few(
+    prepared: Prepared,
+    pools: Pools,
+    standing: UnchangedLayout | None,
+    seed: Seed,
+    saved: Refinement,
+    values: Refinement | None,
+) -> Refinement:
+    """On a block's few daily paths. `saved` are the run's positions there, and `values` the standing trades'."""
+    numbers, joined = stream(*seed), timelines(prepared)
+    if standing is not None and values is not None:
+        joined = with_standing_few(prepared, standing, values)
+    both = zip(joined, few_paths(prepared, numbers), saved, strict=True)
     return Refinement(*(_priced(own, pools, numbers, paths, position) for own, paths, position in both))
 
 

@@ -22,10 +22,10 @@ from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.engine.runner import Runner
 from jaxva.engine.simulation import need_finite
-from jaxva.incremental.block import Pools, Priced, SavedBlock, block_paths, price_block, price_few
+from jaxva.incremental.block import Pools, Priced, SavedBlock, Seed, block_paths, price_block, price_few
 from jaxva.incremental.cases import Case, Copy, WhatIfRows, book_of, copies_of
 from jaxva.incremental.saved import PARTS, SavedRun
-from jaxva.incremental.unchanged import lay_out_standing, marked, standing_block, standing_of
+from jaxva.incremental.unchanged import lay_out_standing, marked, standing_block, standing_few, standing_of
 from jaxva.market.credit_layout import credit_curves
 from jaxva.resolve.agreements import gap_risk_only
 from jaxva.resolve.jumps import jumping_names
@@ -55,7 +55,7 @@ class Trial:
 
         if self.standing:
             self.plan = plan(*marked(self.standing, stock, list(number)))
-        if not self.standing or self.standing.days != len(self.plan.layout.steps):  # as when the horizon moves
+        if not self.standing or not self.standing.serves(self.plan.layout):
             self.standing, self.plan = None, plan(stock, list(number))
             # A small trade now shares its weights with a whole netting set's, and single precision would lose it.
             self.plan = replace(
@@ -149,7 +149,8 @@ class Trial:
             assert layout.daily is not None
             timelines = zip(PARTS[1:], (layout.daily.layout, layout), strict=True)
             positions = Refinement(*(position(part, batch, place, sampling.daily_size, on) for part, on in timelines))
-            return prepared, self.pools, (draws.daily_points, draws.seed, np.uint32(number)), positions
+            seed = (draws.daily_points, draws.seed, np.uint32(number))
+            return prepared, self.pools, self.layout, seed, positions, self._standing_few(number, seed)
 
         def on_both(number: int, batch: int, place: int) -> PyTree:
             return compiled(price_few, "repeated")(*daily_arguments(number, batch, place))
@@ -176,8 +177,16 @@ class Trial:
         if self.standing is None:
             return None
         if number not in self.standing.values:
-            self.standing.values[number] = compiled(standing_block, "repeated")(self.standing.prepared, paths)
+            on_grid = self.standing.prepared._replace(daily=None)
+            self.standing.values[number] = compiled(standing_block, "repeated")(on_grid, paths)
         return self.standing.values[number]
+
+    def _standing_few(self, number: int, seed: Seed) -> Refinement | None:
+        if self.standing is None:
+            return None
+        if number not in self.standing.few:
+            self.standing.few[number] = compiled(standing_few, "repeated")(self.standing.prepared, seed)
+        return self.standing.few[number]
 
     def _table(self, by_unit: dict[str, np.ndarray], by_pool: dict[str, np.ndarray]) -> pd.DataFrame:
         batches, units = len(self.saved.sampling.batches), self.units

@@ -11,18 +11,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.book.load import Book
+from jaxva.book.netting import leaves_flows_unpaid
 from jaxva.book.trades import read_trades
 from jaxva.core.arrays import NONE
 from jaxva.core.compiler import compiled
-from jaxva.engine.plan import Plan
+from jaxva.engine.estimator import Refinement, few_paths, timelines
+from jaxva.engine.plan import Layout, Plan
 from jaxva.engine.prepare import Prepared, prepare
 from jaxva.incremental.cases import Copy, WhatIfRows, book_of
 from jaxva.incremental.saved import SavedRun
 from jaxva.market.credit_layout import credit_curves
+from jaxva.resolve.resolved import Resolved
 from jaxva.simulate.paths import Paths
+from jaxva.simulate.sobol import stream
 from jaxva.value.portfolio import PortfolioValuer, lay_out_valuer
 from jaxva.value.priced import exercise_on
 from jaxva.value.valuer import BoundValuer, PathBlock, Valuer
@@ -36,12 +40,24 @@ class UnchangedTrades:
     """A group is the trades of one netting set that name the same CSA. `values` fills up block by block.
 
     Each of `markers` stands for a group in a copy: a trade of no size that pays on the group's last day.
+    `few` has the values on both timelines for the daily paths, which are valued only on the days in `valued`.
     """
 
     prepared: Prepared
     markers: pd.DataFrame
     days: int
+    valued: Int[np.ndarray, " day"] | None
     values: dict[int, Float[Array, "time group path"]] = field(default_factory=dict)
+    few: dict[int, Refinement] = field(default_factory=dict)
+
+    def serves(self, layout: Layout) -> bool:
+        """Not when the horizon moves, or a margin call falls on another day."""
+        if self.days != len(layout.steps):
+            return False
+        if layout.daily is None or self.valued is None:
+            return True
+        panels = [layout.daily.layout.valuer, *(own.valuer for own in layout.daily.layout.csa_groups if own.valuer)]
+        return all(np.isin(own.step, self.valued).all() for own in panels)
 
 
 class UnchangedLayout(NamedTuple):
@@ -49,6 +65,7 @@ class UnchangedLayout(NamedTuple):
 
     holds: Float[Array, "agreement group"]
     step: tuple[Int[Array, " call"] | None, ...]
+    daily_step: tuple[Int[Array, " call"] | None, ...] | None
 
 
 class _Held(eqx.Module):
@@ -73,6 +90,26 @@ def with_standing(prepared: Prepared, layout: UnchangedLayout, values: Float[Arr
     return prepared._replace(valuer=joined(prepared.valuer, layout.holds, prepared.step), csa_groups=cohorts)
 
 
+def with_standing_few(prepared: Prepared, layout: UnchangedLayout, values: Refinement) -> Refinement:
+    """Both timelines. Today's margin call sees the standing trades too."""
+    assert layout.daily_step is not None
+    daily, grid = timelines(prepared)
+    daily = with_standing(daily, layout._replace(step=layout.daily_step), values.daily)
+    today = layout.holds.astype(values.grid.dtype) @ values.grid[0, :, :1]
+    cohorts = tuple(replace(own, value_today=own.value_today + today[own.start : own.stop]) for own in daily.csa_groups)
+    return Refinement(daily._replace(csa_groups=cohorts), with_standing(grid, layout, values.grid))
+
+
+def standing_few(prepared: Prepared, seed: tuple[PyTree, ...]) -> Refinement:
+    """On a block's first few paths, by simulated day. A day that is not valued has 0."""
+
+    def on(own: Prepared, paths: Paths) -> Float[Array, "time group path"]:
+        values = standing_block(own, paths)
+        return jnp.zeros((len(paths.state), *values.shape[1:]), values.dtype).at[own.step].set(values)
+
+    return Refinement(*map(on, timelines(prepared), few_paths(prepared, stream(*seed))))
+
+
 def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group path"]:
     block = PathBlock(prepared.dynamics, paths, exercise_on(paths, prepared.decisions, prepared.gates))
     given, value_of = prepared.valuer.bind(block)
@@ -80,21 +117,26 @@ def standing_block(prepared: Prepared, paths: Paths) -> Float[Array, "time group
 
 
 def standing_of(saved: SavedRun, stock: WhatIfRows) -> UnchangedTrades | None:
-    """None where the values would take too much memory, as daily ones would, or
-    an adjustment needs to see the trades themselves."""
+    """None where the values would take too much memory, or an adjustment needs to see the trades themselves.
+
+    None too for a small run with daily paths, whose what-ifs gain more by sharing their compiled code.
+    """
     settings, sets, trades = saved.book.settings, stock.netting_sets, stock.trades[stock.settled]
     jumps = any(model.fx_jump for model in settings.models.values())
     if (
         trades.empty
         or jumps
-        or saved.sampling.daily_size
+        or (saved.sampling.daily_size and saved.frame.assets)
+        or leaves_flows_unpaid(sets).any()
         or (sets.initial_margin != "").any()
         or settings.capital
         or settings.views
     ):
         return None
     groups = list(trades.groupby(["netting_set", "csa"]).groups.values())
-    cells = len(groups) * int(np.searchsorted(saved.frame.days, saved.frame.horizon)) * saved.sampling.paths
+    sampling, horizon = saved.sampling, saved.frame.horizon
+    few = sampling.daily_size * sum(len(sampling.daily_blocks(blocks)) for blocks in sampling.batches)
+    cells = len(groups) * (int(np.searchsorted(saved.frame.days, horizon)) * sampling.paths + horizon * few)
     if cells * np.dtype(saved.frame.precision).itemsize > _SHARE * settings.simulation.memory_gb * 1e9:
         return None
     held, key = saved.cache.setdefault("standing", {}), tuple(trades.trade_id)
@@ -111,18 +153,25 @@ def _prepare(saved: SavedRun, stock: WhatIfRows, groups: list[pd.Index]) -> Unch
     book = replace(book, trades=book.trades.assign(csa=""))
     plan = saved.plan(book, credit_curves(book))
     resolved, layout, settings = plan.resolved, plan.layout, book.settings
-    steps, direct = layout.steps, settings.simulation.method == "direct"
-    panel = lay_out_valuer(
-        resolved.portfolio, layout.holdings, resolved.rows, steps, steps, resolved.today.model, direct
-    )
+    layout, valued = _valued_on(layout.steps, layout, resolved), None
+    if layout.daily and (daily := resolved.daily):
+        periods = np.append(0, stock.netting_sets.mpor_days.fillna(0).to_numpy(int))
+        valued = np.unique(np.maximum(daily.timeline.grid[:, None] - periods, 0))
+        layout = layout._replace(daily=layout.daily._replace(layout=_valued_on(valued, layout.daily.layout, daily)))
     last = np.zeros(len(groups), int)
     np.maximum.at(last, resolved.agreement, resolved.portfolio.last)
     markers = first[["netting_set", "csa"]].assign(
         trade_id=[f"{group:06d}" for group in range(len(groups))], type="cashflow", side="receive", notional=1.0
     )
     markers = markers.assign(currency=settings.base_currency, end=(settings.today + last).astype(str))
-    prepared = compiled(prepare, plan.preparing)(resolved.today, plan.sizes, layout._replace(valuer=panel))
-    return UnchangedTrades(prepared, read_trades(markers, settings, products=book.products), len(steps))
+    prepared = compiled(prepare, plan.preparing)(resolved.today, plan.sizes, layout)
+    return UnchangedTrades(prepared, read_trades(markers, settings, products=book.products), len(layout.steps), valued)
+
+
+def _valued_on(days: Int[np.ndarray, " day"], layout: Layout, resolved: Resolved) -> Layout:
+    direct, model = resolved.book.settings.simulation.method == "direct", resolved.today.model
+    panel = lay_out_valuer(resolved.portfolio, layout.holdings, resolved.rows, days, layout.steps, model, direct)
+    return layout._replace(valuer=panel)
 
 
 def marked(standing: UnchangedTrades, stock: WhatIfRows, copies: list[Copy]) -> tuple[WhatIfRows, list[Copy]]:
@@ -145,5 +194,9 @@ def lay_out_standing(standing: UnchangedTrades, plan: Plan, stock: WhatIfRows) -
     group = np.maximum(book.trades.stock.to_numpy() - len(stock.trades), NONE)
     holds = np.zeros((plan.layout.valuer.rows, len(standing.markers)))
     holds[plan.resolved.agreement[group != NONE], group[group != NONE]] = 1
-    steps = tuple(cohort.valuer and jnp.asarray(cohort.valuer.step) for cohort in plan.layout.csa_groups)
-    return UnchangedLayout(jnp.asarray(holds), steps)
+
+    def calls(layout: Layout) -> tuple[Array | None, ...]:
+        return tuple(cohort.valuer and jnp.asarray(cohort.valuer.step) for cohort in layout.csa_groups)
+
+    daily = plan.layout.daily
+    return UnchangedLayout(jnp.asarray(holds), calls(plan.layout), daily and calls(daily.layout))

@@ -67,7 +67,10 @@ class CsaGroupLayout(NamedTuple):
 
 
 class CsaGroup(eqx.Module):
-    """`CsaGroupLayout` describes most fields."""
+    """`CsaGroupLayout` describes most fields.
+
+    The daily paths have moved by their first date, so there today's call is made on `value_today`.
+    """
 
     start: int
     stop: int
@@ -80,9 +83,15 @@ class CsaGroup(eqx.Module):
     step: Int[Array, "date slot"]
     currency: Int[Array, " agreement"] | None
     discount: Float[Array, "date slot asset"]
+    value_today: Float[Array, "agreement 1"] | None
 
     def bind(self, block: PathBlock, numbers: Stream | None) -> "BoundCalls":
         terms, paths = self.terms, block.paths
+        if self.value_today is not None:
+            calm = jnp.zeros((1, 1), self.value_today.dtype)
+            called = called_for(terms, self.value_today, jnp.array(0), (calm, calm)).balance
+            opening = jnp.where(terms.stated, terms.opening, called)
+            terms = terms._replace(opening=opening, stated=jnp.ones_like(terms.stated))
         between, value_of = self.valuer.bind(block) if self.valuer else (None, None)
         slots = self.calls.day.shape[1]
         if slots != 1:  # the usual single call needs no axis of its own, for which XLA would copy the weights
@@ -170,13 +179,7 @@ def build_csa_group(
 ) -> CsaGroup:
     """`agreement` is each trade's."""
     today, grid = context.today, context.today.credit.days
-    terms = build_terms(today.values, layout.terms)
-    if context.early is not None:  # the daily paths have moved by their first date, so today's call is made here
-        value = jax.ops.segment_sum(context.holdings.npv, agreement, layout.stop)[layout.start :, None]
-        called = called_for(terms, value, jnp.array(0), (jnp.zeros((1, 1)), jnp.zeros((1, 1)))).balance
-        terms = terms._replace(
-            opening=jnp.where(terms.stated, terms.opening, called), stated=jnp.ones_like(terms.stated)
-        )
+    value = jax.ops.segment_sum(context.holdings.npv, agreement, layout.stop)[layout.start :, None]
     days = jnp.concatenate([layout.calls.day, grid[:, None]], axis=1)
     return CsaGroup(
         start=layout.start,
@@ -185,11 +188,12 @@ def build_csa_group(
         lagged=layout.lagged,
         sticky=layout.sticky,
         calls=layout.calls,
-        terms=terms,
+        terms=build_terms(today.values, layout.terms),
         valuer=layout.valuer and valuer_of(layout.valuer, layout.jump_rows, layout.jump_options, context, precision),
         step=jnp.searchsorted(context.dynamics.days, days),
         currency=None if layout.terms.currency is None else jnp.asarray(layout.terms.currency),
         discount=today.curves.by_asset.T[days],
+        value_today=None if context.early is None else value,
     )
 
 
