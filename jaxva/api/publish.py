@@ -150,7 +150,7 @@ def describe(plan: Plan, found: Findings) -> dict[str, Any]:
         "seed": sampling.seed,
         "integration": book.settings.simulation.integration,
         "integration_dates": len((plan.resolved.daily_timeline or plan.resolved.timeline).shown),
-        "daily_paths": sampling.daily_size * sum(len(sampling.daily_blocks(blocks)) for blocks in sampling.batches),
+        "daily_paths": sampling.daily_paths,
         "method": book.settings.simulation.method,
         "precision": plan.layout.precision,
         "devices": [str(device) for device in jax.devices()],

@@ -32,7 +32,7 @@ from jaxva.value.portfolio import ValuerLayout, lay_out_valuer
 from jaxva.value.priced import PortfolioLayout, lay_out_portfolio
 
 _TRAINING_CELLS = 12_000_000  # days times paths, for a payoff on the daily timeline
-_FEWEST_DATES = 128  # below which the integration dates are no better than a grid
+_DATES_WORTH_TAKING = 128  # a book with memory for fewer integration dates takes sums on the grid
 _FEW_ROWS, _FEW_FLOWS = 32, 2**15
 SINGLE_PRECISION_FROM = 200  # agreements, under `precision = "auto"`
 
@@ -72,6 +72,11 @@ class Layout(NamedTuple):
     def is_light(self) -> bool:
         """Whether a date is little work: few rows, and no adjustment with arrays of its own."""
         return self.valuer.rows <= _FEW_ROWS and not any(sum(own.memory) for own in self.adjustments)
+
+    @property
+    def valuers(self) -> list[ValuerLayout]:
+        """That of the dates, and those of the margin calls between them."""
+        return [self.valuer, *(group.valuer for group in self.csa_groups if group.valuer)]
 
     def on_both(self, change: Callable[["Layout"], "Layout"]) -> "Layout":
         """With the same change made on both timelines."""
@@ -130,7 +135,7 @@ def make_plan(
     """
     metrics_of(book)  # refuses a name that is in use
     resolving, most = partial(resolve, horizon=horizon, days=days, names=names, capacities=capacities), None
-    while most is None or most >= _FEWEST_DATES:
+    while most is None or most >= _DATES_WORTH_TAKING:
         resolved = resolving(book, most_dates=most)
         try:
             return _plan(resolved)

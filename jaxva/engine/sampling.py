@@ -63,6 +63,10 @@ class Sampling(NamedTuple):
         return self.size * self.blocks
 
     @property
+    def daily_paths(self) -> int:
+        return self.daily_size * sum(len(self.daily_blocks(blocks)) for blocks in self.batches)
+
+    @property
     def weights(self) -> list[int]:
         """The batches' sizes in blocks, by which their means are weighted."""
         return [len(blocks) for blocks in self.batches]
@@ -122,8 +126,7 @@ def _power(limit: float) -> int:
 def _memory(layout: "Layout", building: bool = True) -> tuple[float, float]:
     """Bytes that do not depend on the block, and bytes for each of its paths, with two blocks in flight."""
     width = np.dtype(layout.precision).itemsize
-    panels = [layout.valuer, *(cohort.valuer for cohort in layout.csa_groups if cohort.valuer)]
-    weights, features = np.sum([valuer_cells(panel) for panel in panels], axis=0)
+    weights, features = np.sum([valuer_cells(panel) for panel in layout.valuers], axis=0)
     model, rows, dates = layout.market.model, layout.valuer.rows, len(layout.valuer.step)
     states = len(layout.steps) * 6 * (sum(model.member.shape) + len(model.correlations.drivers))
     numbers = states + 2 * features + rows * (dates + 24) + 12 * len(layout.holdings.gates.day)

@@ -56,8 +56,7 @@ class UnchangedTrades:
             return False
         if layout.daily is None or self.valued is None:
             return True
-        panels = [layout.daily.layout.valuer, *(own.valuer for own in layout.daily.layout.csa_groups if own.valuer)]
-        return all(np.isin(own.step, self.valued).all() for own in panels)
+        return all(np.isin(own.step, self.valued).all() for own in layout.daily.layout.valuers)
 
 
 class UnchangedLayout(NamedTuple):
@@ -135,7 +134,7 @@ def standing_of(saved: SavedRun, stock: WhatIfRows) -> UnchangedTrades | None:
         return None
     groups = list(trades.groupby(["netting_set", "csa"]).groups.values())
     sampling, horizon = saved.sampling, saved.frame.horizon
-    few = sampling.daily_size * sum(len(sampling.daily_blocks(blocks)) for blocks in sampling.batches)
+    few = sampling.daily_paths
     cells = len(groups) * (int(np.searchsorted(saved.frame.days, horizon)) * sampling.paths + horizon * few)
     if cells * np.dtype(saved.frame.precision).itemsize > _SHARE * settings.simulation.memory_gb * 1e9:
         return None

@@ -22,7 +22,7 @@ from jaxva.simulate.paths import Between, Dynamics, Paths, between
 from jaxva.simulate.timeline import LONGEST_STEP
 
 _CHEAP = 8192  # rows times features, below which finer knots cost nothing that matters
-_FIXING_DAYS = 21
+_FIXING_DAYS = 21  # between the knots of a large book's term fixings
 
 
 class CouponWeights(NamedTuple):
