@@ -41,7 +41,8 @@ def bond(**terms):
 
 def inflation_book(trades, sets=None, market=None, fixings=FIXINGS, **settings):
     quotes = {("inflation_swap", "USD-CPI", f"{years}Y"): rate for years, rate in ZERO_COUPON.items()}
-    return make_book(trades, sets, quotes | (market or {}), fixings, **merged({"model": INFLATION_MODEL}, settings))
+    usual = {"model": INFLATION_MODEL, "inflation": {"USD-CPI": {"seasonality": [1.0] * 12}}}
+    return make_book(trades, sets, quotes | (market or {}), fixings, **merged(usual, settings))
 
 
 def credit_quotes(name="ELM", scale=1.0):

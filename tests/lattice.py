@@ -12,7 +12,7 @@ POINTS = 161
 def bermudan_eim(resolved, reversion, volatility, shock_at, relative, confidence):
     """Of the bank's one long, physically settled Bermudan. `shock_at` takes years to an array [shock, year]."""
     flows, stops = resolved.portfolio.flows, resolved.portfolio.gates.day
-    curves, days = resolved.today.curves, resolved.timeline.grid
+    curves, days = resolved.today.curves, resolved.timeline.shown
     worth, discount = np.asarray(curves.present_value(flows)), np.asarray(curves.by_asset[0])
 
     def variance(day):

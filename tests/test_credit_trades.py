@@ -1,5 +1,7 @@
 """Credit default swaps and bonds: against QuantLib today, against a lattice on paths, and their bad input."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -161,6 +163,25 @@ def test_survival_given_the_spread_is_that_of_a_lattice(scale, reversion, volati
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("volatility", "bound"), [(0.9, 0.003), (1.6, 0.015)])
+def test_late_in_a_long_life_a_volatile_names_survival_is_a_daily_lattices_and_stays_put_on_more_nodes(
+    volatility, bound
+):
+    """The mean error over the survivors, as a share of their chance of default."""
+    hazard = np.full(3660, 0.01 / 365)
+    points, survival, step, densities = lattice(hazard, 0.03, volatility, 3660)
+    given = jnp.append(0, hazard.cumsum())[None], np.array([[3650]]), jnp.array([0.03]), jnp.array([volatility])
+    tables = [jax.jit(partial(build_survival, **more))(*given) for more in ({}, {"spacing": 0.3})]
+    later = np.ones_like(points)
+    for day in range(3649, -1, -1):
+        later = step @ (survival[day] * later)
+        if day in (30, 1700, 3000, 3400):
+            found, finer = (np.asarray(own.given(jnp.array(day), jnp.asarray(points)[None]))[0, 0] for own in tables)
+            share = densities[day] / (densities[day] @ (1 - later))
+            assert share @ abs(found - later) < bound and share @ abs(found - finer) < 5e-4
+
+
+@pytest.mark.slow
 def test_discounted_risky_payments_are_martingales():
     """With defaults on the paths. Neither trade pays before its end, as there is no coupon and no recovery."""
     market = {("recovery", "ELM", ""): 0.0}
@@ -279,6 +300,7 @@ def test_sensitivities_are_those_of_editing_the_quote():
         (cds(end="2031-06-20"), {}, "either its end or its tenor"),
         (cds(start="2027-01-04"), {}, "starts later is not supported"),
         (cds(), {"model": {"ELM": {"mean_reversion": 0.0, "volatility": 3.0}}}, "varies too much"),
+        (cds(), {"model": {"ELM": {"mean_reversion": -0.1, "volatility": 0.3}}}, "negative mean_reversion"),
         (cds(upfront=2.5), {}, "share of the notional"),
         (bond(day_count=None), {}, "needs frequency and day_count"),
         (bond(type="bond_forward", expiry="2027-06-15", strike=101.5), {}, "Write 101.5 as 1.015"),
@@ -302,6 +324,14 @@ def test_what_the_model_leaves_out_is_warned_of():
     first, second = (warning for warning in make_plan(book).warnings if "grid" not in warning)
     assert first.startswith("These names' spreads do not move") and first.endswith("BIRCH.")
     assert second.endswith("no convexity or quanto term: USD/ELM.")
+
+
+def test_an_issuer_with_no_spread_is_warned_of():
+    def warnings(hazard):
+        book = credit_book([cds()], market=FLAT_CREDIT | {("hazard", "ELM", "5Y"): hazard})
+        return [warning for warning in make_plan(book).warnings if "leave out the jump" in warning]
+
+    assert [warning[-4:] for warning in warnings(0.0)] == ["ELM."] and not warnings(1e-4)
 
 
 def test_an_older_books_columns_and_products_keep_their_meaning():

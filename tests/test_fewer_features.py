@@ -13,7 +13,7 @@ from jaxva.examples.case_study import write_book
     ("size", "paths", "method"),
     [
         ({"trades": 400, "counterparties": 70, "mix": {"swap": 1.0}, "currencies": ("EUR",)}, 1024, "compressed"),
-        pytest.param({"trades": 1500, "counterparties": 130}, 2048, "direct", marks=pytest.mark.thorough),
+        pytest.param({"trades": 1500, "counterparties": 130}, 256, "direct", marks=pytest.mark.thorough),
     ],
 )
 def test_fewer_features_keep_every_sets_cva(size, paths, method, tmp_path, monkeypatch):

@@ -178,7 +178,8 @@ def test_discounted_indexed_payments_are_martingales():
     links = {"EUR/EUR-HICPXT": 0.6, "EURUSD/EUR-HICPXT": -0.4, "USD/EUR": 0.4, "EUR-HICPXT.2/USD": 0.2}
     market = {("inflation_swap", "EUR-HICPXT", "10Y"): 0.005}
     fixings = FIXINGS.assign(index="EUR-HICPXT")
-    book = make_book(trades, None, market, fixings, model=model, correlations=links, simulation={"paths": 16384})
+    settings = {"inflation": {"EUR-HICPXT": {"seasonality": [1.0] * 12}}, "simulation": {"paths": 16384}}
+    book = make_book(trades, None, market, fixings, model=model, correlations=links, **settings)
     cube = jaxva.cube(book, trades=True)
     means = (cube.discount * cube.trade_value).mean("path").transpose("trade", "date")[:, :41].to_numpy()
     assert means / means[:, :1] == pytest.approx(1, abs=0.002)
@@ -204,6 +205,19 @@ def test_compressed_exposures_are_the_direct_ones(terms):
         assert metric(fast, "ucva", name) == pytest.approx(metric(direct, "ucva", name), rel=1e-3)
         wanted = profile(direct, name).epe.to_numpy()
         assert profile(fast, name).epe.to_numpy() == pytest.approx(wanted, abs=1e-3 * wanted.max())
+
+
+@pytest.mark.slow
+def test_a_long_year_on_year_swap_leaves_a_short_ones_exposure_alone_under_a_fast_factor():
+    trades = [indexed("yoy_swap", end="2076-06-17"), indexed("yoy_swap", end="2028-06-17", netting_set="BIRCH")]
+    model = {"USD-CPI": {"mean_reversion": [0.1, 3.0], "volatility": [0.006, 0.04]}}
+    simulation = {"paths": 256, "grid": "3M to 2Y, 4Y", "integration": "grid"}
+    market = {("inflation_swap", "USD-CPI", "50Y"): 0.024}
+    fast, direct = (
+        jaxva.run(inflation_book(trades, None, market, model=model, simulation=simulation), method=method)
+        for method in ("compressed", "direct")
+    )
+    assert metric(fast, "ucva", "BIRCH") == pytest.approx(metric(direct, "ucva", "BIRCH"), rel=1e-3)
 
 
 def floor_quotes():
@@ -264,7 +278,7 @@ def without(month):
         ),
         ({"trade": {"inflation_index": "CPI"}}, 'Did you mean "USD-CPI"'),
         ({"trade": {"inflation_index": "GBP-RPI"}}, "not an index in USD"),
-        ({"trade": {"start": "2027-06-17"}}, "not yet published. Give base_index"),
+        ({"trade": {"start": "2027-06-17"}}, "a forward start is not supported"),
         ({"trade": {"observation_lag": "2W"}}, "from 1M to 12M"),
         ({"trade": {"type": "inflation_leg", "deflation_floor": "yes"}}, 'needs exchange "final"'),
         ({"market": {("inflation_swap", "USD-CPI", "18M"): 0.02}}, "whole years"),

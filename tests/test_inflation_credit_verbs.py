@@ -68,6 +68,7 @@ def test_a_swap_that_hedge_proposes_is_booked_as_it_stands():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:These credit indices have names whose spreads are independent")
 def test_many_random_names_in_single_precision_are_those_in_double():
     """Beyond eight, names share one driver for what is their own."""
     names = [f"N{number}" for number in range(10)]

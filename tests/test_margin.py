@@ -197,9 +197,9 @@ def test_swaptions_are_within_five_per_cent_of_a_lattice(history):
     assert any("early-start" in note for note in result.info["notes"])
     for name, own in terms.items():
         alone, eim = resolve(make_book([swaption(**own)], **settings)), profile(result, name).eim
-        eim = eim[: len(alone.timeline.grid)]
+        eim = eim[: len(alone.timeline.shown)]
         exact = bermudan_eim(alone, 0.03, 0.01, lambda years: shocks(years, relative=True), True, 0.99)
-        mva = np.trapezoid(exact, -np.exp(-0.6 * 0.015 * alone.timeline.grid / 365))
+        mva = np.trapezoid(exact, -np.exp(-0.6 * 0.015 * alone.timeline.shown / 365))
         worst = (eim / exact - 1)[np.asarray(exact) > 1].abs().max()
         print(f"{name}: eim {worst:.2%}, mva {metric(result, 'mva', name) / mva - 1:.2%}")
         np.testing.assert_allclose(eim, exact, rtol=0.05, atol=1)

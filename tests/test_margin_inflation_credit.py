@@ -98,7 +98,7 @@ def test_unmargined_inflation_and_credit_leave_the_other_sets_margin_alone(margi
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings(STILL)
+@pytest.mark.filterwarnings(STILL, "ignore:These names have no spread")
 def test_the_schedule_takes_each_type_at_its_share():
     """A lone trade's net-to-gross ratio is 1. OAK defaults often, and its swap then has no margin."""
     rates, credit = (0.04, 0.02, 0.01), (0.1, 0.05, 0.02)
@@ -237,6 +237,7 @@ def test_the_crif_holds_year_on_year_quotes_where_they_give_the_levels(margin):
 
 @pytest.mark.slow
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:These names have no spread")
 def test_a_hazard_curve_has_the_deltas_of_its_par_spreads(margin):
     """At a hazard rate of zero, a swap with no coupon gains its annuity on its own tenor's spread, and no other."""
     market = {("hazard", "ASH", "4Y"): 0.0, ("recovery", "ASH", ""): 0.4}
@@ -296,6 +297,7 @@ def test_simm_on_paths_starts_at_the_crifs_and_follows_bumping(margin, precision
         EURO_INFLATION,
         fixings=EURO_FIXINGS,
         model=EURO_MODELS | {"EUR-HICPXT": INFLATION_MODEL["USD-CPI"], "USD-CPI": {"volatility": 0.015}},
+        inflation={name: {"seasonality": [1.0] * 12} for name in ("USD-CPI", "EUR-HICPXT")},
         initial_margin=margin | {"method": "simm"},
         simulation={"paths": 128, "grid": "6M", "precision": precision},
     )

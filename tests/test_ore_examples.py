@@ -234,3 +234,13 @@ def test_a_lognormal_intensity_gives_our_exposure_to_a_cds():
     volatility = book_of("cds").settings.models["CPTY_A"].volatility[0][0][1]
     epe, ene = lognormal_exposure(days_of(ours.date), volatility)
     assert [ours.epe.mean(), ours.ene.mean()] == pytest.approx([epe.mean(), ene.mean()], rel=0.02)
+
+
+@pytest.mark.thorough
+def test_without_wrong_way_risk_the_cva_of_a_cds_is_that_of_ores_exposures():
+    """The mean exposures differ by 4%, for the reasons above."""
+    theirs = ores("cds", "exposure_nettingset_CPTY_B")
+    wanted = 0.6 * theirs.EPE[1:] @ -np.diff(np.exp(-HAZARD * theirs.Time))
+    book = jaxva.load(book_of("cds"), settings={"correlations": {"CPTY_A/CPTY_B": 0.0}})
+    ours = jaxva.run(book, paths=16384, integration="grid").xva.query("level == 'book' and metric == 'ucva'").iloc[0]
+    assert ours.value == pytest.approx(0.96 * wanted, abs=3 * ours.stderr) and ours.stderr < 0.04 * wanted

@@ -42,9 +42,8 @@ def test_the_methods_agree_on_thirty_year_trades(rates):
 def test_the_methods_agree_on_a_slice_of_the_case_study(tmp_path):
     book = jaxva.load(jaxva.example("case-study", tmp_path, trades=1000, counterparties=10))
     trades = book.trades[book.trades.currency.isin(["USD", "EUR"])]
-    fast, plain = (
-        jaxva.run(jaxva.load(book, trades=trades), paths=256, method=method) for method in ("compressed", "direct")
-    )
+    on_grid = jaxva.load(book, trades=trades, settings={"simulation": {"integration": "grid"}})
+    fast, plain = (jaxva.run(on_grid, paths=256, method=method) for method in ("compressed", "direct"))
     for name in ("ucva", "dva", "fva"):
         assert metric(fast, name) == pytest.approx(metric(plain, name), rel=1e-3)
 

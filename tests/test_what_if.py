@@ -101,9 +101,13 @@ def test_the_break_even_rate_gives_a_zero_charge(before, quote):
     np.testing.assert_allclose(prices.bp_a_year, 1e4 * prices.transfer_price / annuity, rtol=1e-6)
 
 
-@pytest.mark.thorough
-def test_with_no_csa_the_break_even_rate_and_forward_price_leave_less_than_a_cent():
-    book = make_book([swap()], model=EURO_MODELS, simulation={"paths": PATHS, "grid": "1Y"})
+@pytest.mark.parametrize(
+    "integration",
+    [pytest.param("grid", marks=pytest.mark.slow), pytest.param("continuous", marks=pytest.mark.thorough)],
+)
+def test_with_no_csa_the_break_even_rate_and_forward_price_leave_less_than_a_cent(integration):
+    simulation = {"paths": PATHS, "grid": "1Y", "integration": integration}
+    book = make_book([swap()], model=EURO_MODELS, simulation=simulation)
     forward = {"trade_id": "FX", "netting_set": "ALDER", "type": "fx_forward", "side": "buy", "end": "2029-06-15"}
     forward |= {"currency": "EUR", "notional": 1e7, "currency2": "USD", "notional2": 1.1e7, "candidate": "forward"}
     run, trades = jaxva.run(book), pd.concat([new(rate=0.03, candidate="swap"), pd.DataFrame([forward])])

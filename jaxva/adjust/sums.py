@@ -1,5 +1,6 @@
 """Sums over groups, paths and dates."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxva.resolve.agreements import Grouping
 
 EarlyShare = Float[Array | np.ndarray, " date"] | None  # as `Timeline` has it
 _MANY_ROWS = 64
+_SLABS = 8
 
 
 def total(grouping: Grouping, values: Float[Array, "member ..."]) -> Float[Array, "group ..."]:
@@ -38,14 +40,16 @@ def means_at_once(
     """Each amount's mean over paths if `expect` needs no more, since no weight depends on the path; else the amounts.
 
     Taken one by one, each amount is written out and read again, which is most of the cost on a large book. Taken
-    together they are not, but such a sum has a slow derivative.
+    together they are not, but such a sum has a slow derivative. XLA uses vector instructions for it only across
+    columns, so a few slabs of paths are added first.
     """
     rows, paths = amounts[0].shape
     if differentiable or rows < _MANY_ROWS or any(own.shape[1] > 1 for own in jax.tree.leaves(weights)):
         return amounts
     zeros = [np.zeros((), own.dtype) for own in amounts]
-    sums = jax.lax.reduce(list(amounts), zeros, lambda some, others: list(map(jnp.add, some, others)), (1,))
-    return [own[:, None] / paths for own in sums]
+    slabs = [own.reshape(rows, math.gcd(paths, _SLABS), -1) for own in amounts]
+    sums = jax.lax.reduce(slabs, zeros, lambda some, others: list(map(jnp.add, some, others)), (1,))
+    return [own.sum(axis=1, keepdims=True) / paths for own in sums]
 
 
 def trapezoid(increase: Float[Array, "date ..."], early: EarlyShare = None) -> Float[Array, "date ..."]:

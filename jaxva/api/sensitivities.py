@@ -20,6 +20,7 @@ from jaxva.greeks.quotes import Names
 from jaxva.report.desk_risk import desk_inputs, jump_to_default
 from jaxva.report.findings import Findings
 from jaxva.report.ladders import desk_tables
+from jaxva.report.minimum_transfer import minimum_transfer_doubts, slopes_of_the_book
 from jaxva.report.sensitivities import first_order, joined, largest_risks, second_order
 
 
@@ -128,4 +129,5 @@ def risk(
     if pooled and any(level in ("counterparty", "netting_set") for level, _ in chosen):
         notes += (f"These belong to a funding set, and have no rows below it: {', '.join(pooled)}.",)
     tables["largest_risks"] = largest_risks(plan, tables["greeks"])
-    return publish("greeks", plan, Findings(tables, notes), out)
+    doubts = minimum_transfer_doubts(plan, slopes_of_the_book(plan, figures, found))
+    return publish("greeks", plan, Findings(tables, notes, doubts), out)

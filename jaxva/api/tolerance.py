@@ -44,6 +44,7 @@ def simulate_to_tolerance(plan: Plan, runner: Runner) -> tuple[Plan, SimulatedRu
         if worst <= tolerance:
             return attempt, outcome, saved
         blocks = _PILOT * math.ceil(blocks * max(2, _MARGIN * (worst / tolerance) ** 2) / _PILOT)
+        del outcome, saved, means  # or two attempts would be in memory at once
     return plan, *simulate_and_save(plan, runner)
 
 

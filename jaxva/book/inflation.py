@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from jaxva.book.io.section import Section, is_number
 from jaxva.core.errors import Faults, suggest
 from jaxva.core.tenors import Tenor, parse_tenor
 
+if TYPE_CHECKING:
+    from jaxva.book.settings import Settings
+
 ZERO_COUPON, YEAR_ON_YEAR = SWAP_KINDS = ("inflation_swap", "yoy_swap")
 OPTION_KINDS = ("inflation_cap", "inflation_floor")
 INFLATION_KINDS = (*SWAP_KINDS, *OPTION_KINDS)
-INFLATION_RANGES = dict.fromkeys(SWAP_KINDS, (-0.1, 0.25)) | dict.fromkeys(OPTION_KINDS, (1e-9, 2.0))
 LONGEST_LAG = 12  # months
 
 _LOWEST_LEVEL = 20.0  # below which a fixing is taken for a rate
@@ -116,9 +119,9 @@ def check_levels(fixings: pd.DataFrame, faults: Faults) -> None:
     )
 
 
-def check_indexed_trades(trades: pd.DataFrame, indices: Mapping[str, InflationIndex], faults: Faults) -> None:
+def check_indexed_trades(trades: pd.DataFrame, settings: "Settings", faults: Faults) -> None:
     """Report what cannot hold among the columns of inflation. `trades` are of the built-in types."""
-    indexed = trades.inflation_index != ""
+    indices, indexed = settings.inflation, trades.inflation_index != ""
     given = (trades[["observation_lag", "interpolated"]] != "").any(axis=1) | trades.base_index.notna()
     message = "observation_lag, interpolated, base_index and deflation_floor need an inflation_index."
     faults.rows(trades, ~indexed & (given | (trades.deflation_floor == "yes")), message)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.inflation import INFLATION_RANGES, check_inflation_quotes
+from jaxva.book.inflation import check_inflation_quotes
 from jaxva.book.io.table import (
     HIGHEST_RATE,
     UNIT_WRITTEN,
@@ -17,33 +17,24 @@ from jaxva.book.io.table import (
     recased,
     unit_written,
 )
+from jaxva.book.quote_kinds import by_kind, kinds_with
 from jaxva.book.settings import FIRST_DATE, LAST_DATE, Settings
-from jaxva.book.volatility_quotes import RATE_OPTION_KINDS, RATE_OPTION_RANGES, SHIFT_KINDS, STRUCK_KINDS, checked_terms
+from jaxva.book.volatility_quotes import RATE_OPTION_KINDS, STRUCK_KINDS, checked_terms
 from jaxva.core.errors import Faults, suggest
 from jaxva.core.tenors import parse_tenor, plain_tenor, resolve
 
 PAR_KINDS = ("deposit", "ois", "swap")
 FX_KINDS = ("fx_points", "fx_outright", "xccy_basis")
-BASIS_KINDS = ("basis_swap", "xccy_basis", "spread")
+BASIS_KINDS = kinds_with(family="basis")
 INSTRUMENT_KINDS = (*PAR_KINDS, "fra", "future", "basis_swap", *FX_KINDS)
 CURVE_KINDS = ("zero", "discount", "spread", *INSTRUMENT_KINDS)
 SHORT_DATES = {"ON": "1D", "TN": "2D", "SN": "3D"}  # overnight, tom-next and spot-next, and about when each ends
-CREDIT_KINDS = ("hazard", "cds")
+CREDIT_KINDS = kinds_with(family="credit")
 SPREAD_KINDS = ("funding_spread", "lending_spread", "liquidity_spread", "margin_spread")
-_UNDATED = ("fx", "recovery", "spot", *SHIFT_KINDS)
-_PRICES = ("discount", "fx", "spot", "forward", "future", "fx_points", "fx_outright")
-RATE_KINDS = ("zero", *PAR_KINDS, "fra")
-_RATE, _POSITIVE = (-0.2, 1.0), (1e-12, 1e12)
-_BASIS = (-0.2, 0.2)
+RATE_KINDS = kinds_with(family="rates", price=False)
+RANGES = by_kind("limits")
+_UNDATED, _PRICES = kinds_with(dated=False), kinds_with(price=True)
 _HIGHEST_CONVEXITY = 0.02
-RANGES = {
-    "zero": _RATE, "discount": (1e-12, 10.0), "deposit": _RATE, "ois": _RATE, "swap": _RATE, "fx": _POSITIVE,
-    "hazard": (0.0, 10.0), "cds": (0.0, 5.0), "recovery": (0.0, 0.999), "funding_spread": _RATE,
-    "lending_spread": _RATE, "liquidity_spread": _RATE, "margin_spread": _RATE, **RATE_OPTION_RANGES,
-    "fx_vol": (0.0, 5.0), "spot": _POSITIVE, "forward": _POSITIVE, "vol": (0.0, 5.0),
-    "fra": _RATE, "future": (20.0, 120.0), "basis_swap": _BASIS, "xccy_basis": _BASIS, "spread": _RATE,
-    "fx_points": (-1e12, 1e12), "fx_outright": _POSITIVE, **INFLATION_RANGES,
-}  # fmt: skip
 
 MARKET = Schema(
     "market",

@@ -1,18 +1,30 @@
 """The columns of trades.csv, and those that each type of trade takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
 
 from jaxva.book import cells
+from jaxva.book.credit import check_bonds, check_credit_swaps
+from jaxva.book.inflation import check_indexed_trades
+from jaxva.book.settings import Settings
+from jaxva.core.errors import Faults
 
 
 @dataclass(frozen=True)
 class TradeType:
-    """Columns are space-separated. One that is neither needed nor allowed is refused, unless it is in `ANY_TRADE`."""
+    """Columns are space-separated. One that is neither needed nor allowed is refused, unless it is in `ANY_TRADE`.
+
+    Each of the `checks` reports what cannot hold among the columns, and sees the rows of all types that list it.
+    """
 
     sides: str
     needs: str
     allows: str = ""
     options: str = ""
+    checks: tuple[Callable[[pd.DataFrame, Settings, Faults], None], ...] = ()
 
 
 PAYMENTS = ("fee", "premium")
@@ -38,18 +50,20 @@ _COUPONS = f"{_DATES} frequency stub end_of_month rate_steps notional_steps peri
 _BOND = (
     f"rate index spread gearing spread_steps fixing_lag {_COUPONS} {_LOOKBACK} lockout name inflation_index {_BASED}"
 )
+_indexed = partial(TradeType, "pay receive", _INFLATION, checks=(check_indexed_trades,))
+_bond = partial(TradeType, "buy sell", allows=_BOND, checks=(check_indexed_trades, check_bonds))
 LATER_TYPES = {  # a user's product from before these were built in may have one of their names, and keeps it
-    "inflation_swap": TradeType("pay receive", _INFLATION, f"{_DATES} {_BASED} break_date"),
-    "yoy_swap": TradeType(
-        "pay receive",
-        _INFLATION,
+    "inflation_swap": _indexed(f"{_DATES} {_BASED} break_date"),
+    "yoy_swap": _indexed(
         f"spread gearing spread_steps {_COUPONS} {_BOTH} frequency2 period_ends2 payment_schedule2 {_INDEXED} "
         "break_date",
     ),
-    "inflation_leg": TradeType("pay receive", _INFLATION, f"exchange {_COUPONS} {_BASED} break_date"),
-    "cds": TradeType("buy sell", "name notional rate", "currency start end tenor upfront break_date"),
-    "bond": TradeType("buy sell", "currency notional start end", _BOND),
-    "bond_forward": TradeType("buy sell", "currency notional start end expiry strike", _BOND),
+    "inflation_leg": _indexed(f"exchange {_COUPONS} {_BASED} break_date"),
+    "cds": TradeType(
+        "buy sell", "name notional rate", "currency start end tenor upfront break_date", checks=(check_credit_swaps,)
+    ),
+    "bond": _bond("currency notional start end"),
+    "bond_forward": _bond("currency notional start end expiry strike"),
 }
 TYPES = {
     "swap": TradeType("pay receive", _SWAP, f"spread gearing rate_steps {_LEGS} {_LINEAR} {_COLLAR}"),

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxva.book import cells
-from jaxva.book.credit import CDS, CREDIT_TYPES, check_credit_trades
-from jaxva.book.inflation import YEAR_ON_YEAR, check_indexed_trades
+from jaxva.book.credit import CDS, LINKER_TERMS, is_linker, refuse_old_gilts
+from jaxva.book.inflation import YEAR_ON_YEAR
 from jaxva.book.io.table import HIGHEST_RATE, Schema, Source, is_blank, not_a_decimal, read_table, recased, unit_written
 from jaxva.book.plug_ins import Product, built_in, own_columns
 from jaxva.book.quotes import unknown_index
@@ -64,8 +64,13 @@ def read_trades(
             )
             faults.raise_any()
         table.loc[later.index[(later.type == CDS) & (later.currency == "")], "currency"] = settings.base_currency
-        check_indexed_trades(later, settings.inflation, faults)
-        check_credit_trades(later[later.type.isin(CREDIT_TYPES)], settings.today, settings.credit_indices, faults)
+        linkers = later.index[is_linker(later)]
+        for column, usual in LINKER_TERMS.items():
+            table.loc[linkers, column] = table.loc[linkers, column].replace("", usual)
+        refuse_old_gilts(later.loc[linkers], faults)
+    for check in dict.fromkeys(check for kind in TYPES.values() for check in kind.checks):
+        if len(rows := built_in(table, (name for name, kind in TYPES.items() if check in kind.checks), products)):
+            check(rows, settings, faults)
     for leg in ("", "2"):
         _check_leg(table, leg, settings, faults)
         _check_steps(table, leg, faults)

@@ -16,10 +16,6 @@ SHIFT_KINDS = ("swaption_shift", "cap_shift")
 NORMAL_KINDS = (SWAPTION_KINDS[0], CAP_KINDS[0])
 RATE_OPTION_KINDS = (*SWAPTION_KINDS, *CAP_KINDS, *SHIFT_KINDS)
 VOLATILITY_KINDS = (*SWAPTION_KINDS, *CAP_KINDS, "fx_vol", "vol")
-RATE_OPTION_RANGES = {
-    kind: (0.0, 5.0) if "lognormal" in kind else (0.0, 0.1) if kind in NORMAL_KINDS else (0.0, 0.2)
-    for kind in RATE_OPTION_KINDS
-}
 
 _STRIKE = re.compile(r"'?([+-]?(?:\d{1,9}[.,]?\d{0,18}|[.,]\d{1,18})(?:E[+-]?\d)?)\s*(%|BPS?)?")
 _PER_CENT = {None: Decimal(100), "%": Decimal(1), "BP": Decimal("0.01"), "BPS": Decimal("0.01")}

@@ -1,11 +1,9 @@
 """The command line. Each module in `commands` is one command, named after it."""
 
 import atexit
-import ctypes
 import gc
 import importlib
 import pkgutil
-import platform
 import sys
 import warnings
 from collections.abc import Callable
@@ -15,10 +13,10 @@ from typing import Annotated
 import typer
 
 from jaxva.cli import commands
+from jaxva.core.allocator import keep_freed_memory
 from jaxva.core.errors import BookError, BookWarning
 
 _ALLOCATIONS = 1_000_000  # between collections of garbage: more than importing the libraries makes
-_ALLOCATOR = {"M_TRIM_THRESHOLD": (-1, 2**31 - 1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
 
 def application() -> typer.Typer:
@@ -57,7 +55,7 @@ def _options(
 def main() -> None:
     gc.set_threshold(_ALLOCATIONS)
     atexit.register(gc.freeze)  # the collections at exit would walk every module's objects, to free nothing of use
-    _keep_freed_memory()
+    keep_freed_memory()
     warnings.showwarning = partial(_show_warning, warnings.showwarning)
     try:
         application()(prog_name="jaxva")
@@ -74,10 +72,3 @@ def _show_warning(usual: Callable[..., None], message: Warning | str, category: 
         print(f"Warning: {message}", file=sys.stderr)
     elif "persistent compilation cache" not in str(message):  # JAX's own, if the user has set it, only saves time
         usual(message, category, *where)
-
-
-def _keep_freed_memory() -> None:
-    """XLA allocates each block's arrays anew. Left to itself glibc maps them afresh, and every page faults again."""
-    if platform.libc_ver()[0] == "glibc":
-        for option, value in _ALLOCATOR.values():
-            ctypes.CDLL(None).mallopt(option, value)

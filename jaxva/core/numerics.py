@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
 from jaxva.core.tenors import DAYS_A_YEAR
 
@@ -64,3 +65,17 @@ def scaled_at(
 ) -> Array:
     """The values, with those at some different places multiplied. A negative place is passed over."""
     return values * (1 + jnp.zeros_like(values).at[place].add(jnp.where(place < 0, 0, factor - 1)))
+
+
+@jax.custom_jvp
+def derivative_only(x: Array) -> Array:
+    """Zero, with the derivative of `x`. Unlike x - stop_gradient(x), it spares the work of finding x itself."""
+    return jnp.where(False, x, 0)  # plain zeros would not be batched where x is, which breaks a derivative of vmap
+
+
+derivative_only.defjvp(lambda primals, tangents: (derivative_only(primals[0]), tangents[0]))
+
+
+def held_still(tree: PyTree) -> PyTree:
+    """The same tree, through which no derivative passes."""
+    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_inexact_array(leaf) else leaf, tree)

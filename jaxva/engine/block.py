@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
@@ -14,7 +13,7 @@ from jaxva.adjust.csa.calls import Called, CollateralState, bind_calls
 from jaxva.adjust.protocol import BoundIntegrand, ExposureState, FundingState, Named
 from jaxva.adjust.sums import broadcast, total
 from jaxva.core.compiler import in_precision
-from jaxva.core.numerics import years
+from jaxva.core.numerics import derivative_only, held_still, years
 from jaxva.engine.prepare import Jumps, Prepared
 from jaxva.engine.scans import Stages, date_by_date, run_by_run
 from jaxva.engine.storage import storable
@@ -86,9 +85,9 @@ def run_block(
         return means, pathwise
     # The score of the issuers' defaults has a mean of zero against all that they leave as it is. Without that part,
     # its noise is that of what a default changes, and not of the whole book (Glasserman, 2003, sections 4.1 and 7.3).
-    still, held = jax.tree.map(_held_still, (prepared, block))
+    still, held = held_still((prepared, block))
     noise, _ = _on_block(still, numbers, held._replace(defaults=block.defaults.without_defaults()))
-    return jax.tree.map(lambda own, other: own - (other - jax.lax.stop_gradient(other)), means, noise), pathwise
+    return jax.tree.map(lambda own, other: own - derivative_only(other), means, noise), pathwise
 
 
 def path_block(prepared: Prepared, numbers: Stream, paths: Paths) -> PathBlock:
@@ -99,23 +98,17 @@ def path_block(prepared: Prepared, numbers: Stream, paths: Paths) -> PathBlock:
     )
 
 
-def _held_still(leaf: PyTree) -> PyTree:
-    return jax.lax.stop_gradient(leaf) if eqx.is_inexact_array(leaf) else leaf
-
-
 def _on_block(prepared: Prepared, numbers: Stream, block: PathBlock) -> tuple[BlockMeans, Pathwise]:
     if prepared.jumps is None:
-        return _over_dates(prepared, numbers, block.differentiable, block)
-    return _with_jumps(prepared, prepared.jumps, numbers, block.differentiable, block)
+        return _over_dates(prepared, numbers, block)
+    return _with_jumps(prepared, prepared.jumps, numbers, block)
 
 
-def _with_jumps(
-    prepared: Prepared, jumps: Jumps, numbers: Stream, differentiable: bool, block: PathBlock
-) -> tuple[BlockMeans, Pathwise]:
+def _with_jumps(prepared: Prepared, jumps: Jumps, numbers: Stream, block: PathBlock) -> tuple[BlockMeans, Pathwise]:
     """One pass for each view of the exchange rates: a netting set's own, one with no jump, and a funding set's."""
 
     def over_dates(devaluation: Devaluation, likelihood: Array | None = None) -> tuple[BlockMeans, Pathwise]:
-        return _over_dates(prepared, numbers, differentiable, block._replace(devaluation=devaluation), likelihood)
+        return _over_dates(prepared, numbers, block._replace(devaluation=devaluation), likelihood)
 
     grid, structure = prepared.dynamics.days[prepared.step], prepared.structure
     own = Devaluation(jumps.own, grid, jumps.hazard, no_defaults(jumps.hazard))
@@ -137,9 +130,9 @@ def _with_jumps(
 
 
 def _over_dates(
-    prepared: Prepared, numbers: Stream, differentiable: bool, block: PathBlock, likelihood: Array | None = None
+    prepared: Prepared, numbers: Stream, block: PathBlock, likelihood: Array | None = None
 ) -> tuple[BlockMeans, Pathwise]:
-    structure, paths = prepared.structure, block.paths
+    structure, paths, differentiable = prepared.structure, block.paths, block.differentiable
     bank = bank_of(prepared, paths, numbers)
     normals = _credit_normals(prepared, paths)
     first_intensity, credit, advance_credit = survival_steps(prepared.counterparties, normals, numbers)
@@ -201,7 +194,7 @@ def _over_dates(
         if called.detour is not None:
             point, direction = called.detour
             _, slope, _ = jax.jvp(contributions, (jax.lax.stop_gradient(point),), (direction,), has_aux=True)
-            means = jax.tree.map(jnp.add, means, slope)
+            means = jax.tree.map(lambda own, more: own + derivative_only(more), means, slope)
         return means, pathwise
 
     dates = DateInputs(

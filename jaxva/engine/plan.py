@@ -146,6 +146,7 @@ def make_plan(
             if book.settings.simulation.integration_dates or leaves_flows_unpaid(resolved.agreements.table).any():
                 raise
             most = round_dates(resolved.most_dates * error.share)
+        del resolved, flows  # or two attempts would be in memory at once
     shortfall = (
         f"The integrals over time do not fit memory_gb = {book.settings.simulation.memory_gb:g}, so these are sums on "
         "the grid, whose error is not in stderr. Raise memory_gb under [simulation]."

@@ -29,6 +29,11 @@ class TooManyDates(BookError):
 
     share = 1.0
 
+    def with_share(self, share: float) -> "TooManyDates":
+        """So that it is raised with no name, which would tie it to its traceback and keep the layouts in memory."""
+        self.share = share
+        return self
+
 
 class Sampling(NamedTuple):
     """A block is one scramble of `size` paths. A batch is consecutive blocks, and the unit of all sharing and saving.
@@ -110,12 +115,10 @@ def choose_sampling(simulation: Simulation, layout: "Layout", reach: int) -> Sam
     held = _memory(layout.daily.layout, building=False)[0] - _PROCESS - _indices(layout.holdings)  # beside the grid's
     memory = max(sampling.memory + held, fixed + per_path * daily_size)
     if memory > budget:
-        error = TooManyDates(
+        raise TooManyDates(
             f"This run needs about {memory / 1e9:.2f} GB, and memory_gb is {budget / 1e9:g}. Raise it under "
             f"[simulation], or set integration_dates below the {len(layout.daily.layout.valuer.step):,} that it has."
-        )
-        error.share = (budget - _PROCESS) / (memory - _PROCESS)
-        raise error
+        ).with_share((budget - _PROCESS) / (memory - _PROCESS))
     return sampling._replace(memory=memory, daily_size=daily_size, daily_every=every)
 
 

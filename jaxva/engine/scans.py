@@ -22,13 +22,15 @@ class Stages(NamedTuple):
 
 
 def date_by_date(stages: Stages, start: PyTree, dates: PyTree, in_runs: bool) -> PyTree:
-    """Every date's result. A derivative holds the state of every date, or with `in_runs` only one for each run."""
+    """Every date's result. A derivative holds every date's state and values, or with `in_runs` those of one run."""
 
     @_recomputed
-    def step(state: PyTree, date: PyTree) -> tuple[PyTree, PyTree]:
-        values = stages.value(date)
+    def from_values(state: PyTree, date: PyTree, values: PyTree) -> tuple[PyTree, PyTree]:
         state, advanced = stages.advance(state, date, values)
         return state, stages.read(date, values, advanced)
+
+    def step(state: PyTree, date: PyTree) -> tuple[PyTree, PyTree]:
+        return from_values(state, date, _recomputed(stages.value)(date))
 
     if in_runs:
         return _over_runs(partial(jax.lax.scan, step), start, dates)

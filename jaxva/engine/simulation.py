@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
+from jaxva.core.allocator import return_freed_memory
 from jaxva.core.compiler import compiled, in_precision
 from jaxva.core.errors import BookError, some_of
 from jaxva.engine.block import BlockMeans, run_block
@@ -84,11 +85,13 @@ def simulate_plan(plan: Plan, runner: Runner, keep: Keep | None = None) -> Simul
     with ThreadPoolExecutor(2) as pool:  # one is traced while the other is compiled
         list(pool.map(Kernel.compile, [by_day, whole] if refined else [whole]))
     quantiles = Quantiles(levels_of(plan.resolved.agreements), sampling.quantile)
+    return_freed_memory()
     ready = time.perf_counter()
 
     def work(block: int) -> Batch:
         means, position, exposure = (whole if block in ranked else lean)(block)
         pfe = quantiles(np.asarray(exposure)) if block in ranked else None
+        del exposure  # most of a block's memory, which the daily paths can then use
         if block not in refined:
             return Batch(means, pfe, KeptPositions(np.array(position, np.float32), None))
         few, positions, exposure = by_day(block)

@@ -18,9 +18,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
+from jaxva.core.allocator import return_freed_memory
 from jaxva.core.compiler import compiled
 from jaxva.core.errors import BookError, some_of, suggest
 from jaxva.core.estimates import mean_and_error
+from jaxva.core.numerics import held_still
 from jaxva.engine.block import run_block
 from jaxva.engine.estimator import Draws, Refinement, corrected, draws_of, grid_shares, refine
 from jaxva.engine.plan import Layout, Plan
@@ -91,9 +93,12 @@ class Backward:
     def gradients(self, objectives: Sequence[Objective], runner: Runner) -> Iterator[Gradient]:
         """One pass for each objective, such as `{"ucva": 1.0}`."""
         self.check(dict.fromkeys(metric for objective in objectives for metric in objective))
-        pull = partial(compiled(_to_inputs, self.plan.preparing), self.values, self.plan.sizes, self.plan.layout)
+        stage, given = compiled(_to_inputs, self.plan.preparing), (self.values, self.plan.sizes, self.plan.layout)
+        pull, compile_pull = partial(stage, *given), partial(stage.executable, *given)
         for number, objective in enumerate(objectives):
-            (values, sizes), position = self.one_pass(objective, pull, runner.part(number, len(objectives)))
+            (values, sizes), position = self.one_pass(
+                objective, pull, runner.part(number, len(objectives)), compile_pull
+            )
             yield self.checked(objective, values, sizes, position)
 
     def on(self, prepared: Prepared, batches: Sequence[range] | None = None) -> "Backward":
@@ -108,9 +113,16 @@ class Backward:
         return self.one_pass(objective, pull, runner)[0]
 
     def one_pass(
-        self, objective: Objective, pull: Callable[[Prepared], PyTree], runner: Runner
+        self,
+        objective: Objective,
+        pull: Callable[[Prepared], PyTree],
+        runner: Runner,
+        compile_pull: Callable[[Prepared], object] | None = None,
     ) -> tuple[PyTree, DefaultPosition]:
-        """`pulled_back`, and the position on the same paths."""
+        """`pulled_back`, and the position on the same paths.
+
+        `pull` is compiled beside the kernel: by `compile_pull`, or for a small book by a call on zeros.
+        """
         weights = {
             metric: np.full(self.members[metric], objective.get(metric, 0.0), np.float64)
             for metric in (objective if self.large else self.members)
@@ -121,16 +133,17 @@ class Backward:
 
         kernel = Kernel(_to_prepared, *self.shared, weights, edges)
 
-        def compile_pull() -> None:
-            """By a call on zeros, while the kernel is compiled."""
+        def on_zeros(function: Callable[[Prepared], object]) -> None:
+            floats = eqx.filter(self.shared[0], eqx.is_inexact_array)
             with jax.enable_x64(True):
-                pull(jax.tree.map(np.zeros_like, eqx.filter(self.shared[0], eqx.is_inexact_array)))
+                function(jax.tree.map(lambda own: np.zeros(own.shape, own.dtype), floats))
 
-        if not self.large and not self._compiled:
+        if not self._compiled and (compile_pull or not self.large):
             self._compiled = True
             with ThreadPoolExecutor(1) as pool:
-                pool.submit(compile_pull)
+                pool.submit(on_zeros, compile_pull or pull)
                 kernel.compile()
+            return_freed_memory()
 
         def work(batch: int) -> PyTree:
             cotangent, position = kernel(batch)
@@ -179,13 +192,13 @@ def _to_prepared(prepared: Prepared, draws: Draws, weights: Mapping[str, Array],
         return jax.tree.map(lambda own: own / (stop - first), (objective, DefaultPosition(loss_today, metrics["ucva"])))
 
     def whole(prepared: Prepared, block: Array) -> tuple[Array, DefaultPosition]:
-        means = run_block(prepared._replace(bridge=_constant(prepared.bridge)), draws.of(block))[0]
+        means = run_block(prepared._replace(bridge=held_still(prepared.bridge)), draws.of(block))[0]
         metrics = means.units | means.funding
         loss_today = prepared.loss_given_default * means.profiles["epe"][0]
         return weighed({name: share * metrics[name] for name, share in shares.items()}, loss_today)
 
     def correction(prepared: Prepared, block: Array) -> tuple[Array, DefaultPosition]:
-        few = refine(prepared._replace(bridge=_constant(prepared.bridge)), draws.few_of(block))[0]
+        few = refine(prepared._replace(bridge=held_still(prepared.bridge)), draws.few_of(block))[0]
         both = Refinement(*(own.units | own.funding for own in few))
         return weighed(corrected(prepared, names, both, draws.daily_weight(block)), nothing.loss_today)
 
@@ -204,10 +217,6 @@ def _to_prepared(prepared: Prepared, draws: Draws, weights: Mapping[str, Array],
 
 def _added(objective: Callable[..., PyTree], prepared: Prepared, block: Array, sums: _Sums) -> _Sums:
     return jax.tree.map(jnp.add, sums, eqx.filter_grad(objective, has_aux=True)(prepared, block))
-
-
-def _constant(tree: PyTree) -> PyTree:
-    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, tree)
 
 
 def _to_inputs(values: Array, sizes: Array, layout: Layout, cotangent: Prepared) -> tuple[Array, Array]:

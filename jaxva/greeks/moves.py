@@ -8,17 +8,14 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxva.book.covariance import COVARIANCE
-from jaxva.book.inflation import OPTION_KINDS
-from jaxva.book.quotes import BASIS_KINDS, CREDIT_KINDS, SPREAD_KINDS
+from jaxva.book.quote_kinds import by_kind, kinds_with
 from jaxva.core.errors import BookError, Faults
 from jaxva.core.tenors import DAYS_A_YEAR
-from jaxva.greeks.quotes import FAMILIES, PRICE_PER_RATE, PRICES, VOLATILITIES, Names, families, full_names
+from jaxva.greeks.quotes import PRICE_PER_RATE, Names, families, full_names
 from jaxva.market.instruments import instruments_of
 from jaxva.resolve.resolved import Resolved
 
-# Round assumptions for ten days, not estimates. Rates move by an amount, and the rest by a share of their level.
-_RATES, _CREDIT, _FX, _PRICE, _VOLATILITY = 0.0015, 0.08, 0.02, 0.04, 0.05
-_BASIS, _INFLATION = 0.0002, 0.001
+# Round assumptions for the correlations of moves over ten days, not estimates.
 _ALONG_A_CURVE, _IN_A_CURRENCY, _BETWEEN = 0.95, 0.93, {"rates": 0.5, "credit": 0.4}
 _ROUNDING = 1e-8
 
@@ -44,18 +41,13 @@ def usual_covariance(resolved: Resolved) -> pd.DataFrame:
     kind, level = market.kind, market.value.abs()
     time = resolved.universe.days(market.date.fillna(pd.Timestamp(resolved.universe.today))) / DAYS_A_YEAR
     rules = [
-        (kind == "future", _RATES * abs(PRICE_PER_RATE)),
-        (kind.isin(FAMILIES["rates"]), _RATES),
-        (kind.isin(BASIS_KINDS), _BASIS),
-        (kind.isin(FAMILIES["inflation"]), _INFLATION),
-        (kind == "fx_points", _RATES * time * _points_in_spot(resolved)),
-        (kind == "discount", _RATES * time * level),
-        (kind.isin((*CREDIT_KINDS, *SPREAD_KINDS)), _CREDIT * level),
-        (kind.isin(("fx", "fx_outright")), _FX * level),
-        (kind.isin(PRICES), _PRICE * level),
-        (kind.isin((*VOLATILITIES, *OPTION_KINDS)), _VOLATILITY * level),
+        (kind == "future", abs(PRICE_PER_RATE)),
+        (kind == "fx_points", time * _points_in_spot(resolved)),
+        (kind == "discount", time * level),
+        (kind.isin(kinds_with(relative=True)), level),
     ]
-    deviation = np.select([holds for holds, _ in rules], [size for _, size in rules], 0.0)
+    scale = np.select([holds for holds, _ in rules], [size for _, size in rules], 1.0)
+    deviation = scale * kind.map(by_kind("deviation")).to_numpy(float)
     singles = pd.DataFrame({"quote": full_names(resolved.inputs[: len(market)]), "deviation": deviation})
 
     family = families(kind)

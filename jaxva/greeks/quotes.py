@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxva.book.inflation import OPTION_KINDS, SWAP_KINDS
 from jaxva.book.netting import AMOUNTS
-from jaxva.book.quotes import BASIS_KINDS, CREDIT_KINDS, RATE_KINDS
-from jaxva.book.volatility_quotes import NORMAL_KINDS, SHIFT_KINDS, VOLATILITY_KINDS
+from jaxva.book.quote_kinds import by_kind, kinds_with
+from jaxva.book.quotes import CREDIT_KINDS
+from jaxva.book.volatility_quotes import VOLATILITY_KINDS
 from jaxva.core.errors import BookError, suggest
 from jaxva.core.tenors import parse_tenor
 from jaxva.market.inputs import LABELS
 from jaxva.resolve.resolved import Resolved
 
 BASIS_POINT, PER_CENT = 1e-4, 1e-2
-FAMILIES = {"rates": (*RATE_KINDS, "future"), "basis": BASIS_KINDS, "credit": CREDIT_KINDS, "inflation": SWAP_KINDS}
-PRICES = ("fx", "spot", "forward", "fx_outright")
+PRICES = kinds_with(per="1% of it")
 PRICE_PER_RATE = -100.0  # of a future
 VOLATILITIES = (*VOLATILITY_KINDS, "volatility")
 _SPACED = re.compile(r"(?<!\S)(\d+)\s+([dwmy](?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?)(?!\S)")
@@ -34,7 +33,7 @@ def full_names(inputs: pd.DataFrame) -> list[str]:
 
 def families(kinds: pd.Series) -> pd.Series:
     """Each kind's family, or the kind itself where it has none."""
-    return kinds.replace({kind: name for name, own in FAMILIES.items() for kind in own})
+    return kinds.replace({kind: family for kind, family in by_kind("family").items() if family})
 
 
 @cache
@@ -95,12 +94,8 @@ class Names:
 
 def _in_basis_points(resolved: Resolved) -> np.ndarray:
     kind, quote = resolved.inputs.kind, resolved.inputs.quote
-    normal = kind.isin((*NORMAL_KINDS, *SHIFT_KINDS)) | (
-        (kind == "volatility") & quote.isin([*resolved.universe.currencies, *resolved.universe.indices])
-    )
-    return (
-        families(kind).isin([*FAMILIES, *OPTION_KINDS, "discount"]) | kind.str.endswith("_spread") | normal
-    ).to_numpy()
+    normal = (kind == "volatility") & quote.isin([*resolved.universe.currencies, *resolved.universe.indices])
+    return (kind.isin(kinds_with(per="1bp")) | kind.str.endswith("_spread") | normal).to_numpy()
 
 
 def desk_units(resolved: Resolved) -> tuple[np.ndarray, Float[np.ndarray, " input"]]:
@@ -123,7 +118,7 @@ def bumps(resolved: Resolved) -> Float[np.ndarray, " input"]:
     kind, size = resolved.inputs.kind, resolved.inputs.value.abs().to_numpy()
     rules = [
         (kind.isin(VOLATILITIES), np.maximum(0.05 * size, BASIS_POINT)),
-        (kind.isin(OPTION_KINDS), 0.05 * size),
+        (kind.isin(kinds_with(measure="premium01")), 0.05 * size),
         (kind.isin(CREDIT_KINDS), np.clip(0.1 * size, BASIS_POINT, 10 * BASIS_POINT)),
         (kind.isin(_MONEY), np.maximum(0.05 * size, 1000)),
         (kind == "future", 10 * BASIS_POINT * abs(PRICE_PER_RATE)),

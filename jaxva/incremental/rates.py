@@ -96,7 +96,7 @@ def price_and_solve(
     """The trial's samples of those of its `cases` that are not twins, and the rates that the others break even at.
 
     A rate starts at par, where the trade is worth nothing, and moves by the secant method. The first slope is that of
-    the trade's value, of which the adjustments' is a small part, so two passes over the paths are usually enough.
+    the trade's value, of which the adjustments' is a small part, so two or three passes over the paths are enough.
     """
     keys = pd.DataFrame([(case.candidate, case.name) for case in cases], columns=_KEYS)
     own = keys.merge(twins.table)
@@ -124,10 +124,9 @@ def price_and_solve(
         shift = shift + step
         later, error = charges(trial.samples(booked + moves @ shift, replace(runner, progress=None)))
         measurable = (np.abs(step) > _SMALLEST_STEP) & (later != charge)
-        before, slope = slope, np.divide(later - charge, step, out=slope.copy(), where=measurable)
+        slope = np.divide(later - charge, step, out=slope.copy(), where=measurable)
         charge, step = later, ~solved * -later / slope
-        # The next step is off by less than the share by which the last slope was.
-        solved |= np.abs(step) * np.minimum(np.abs(slope / before - 1), 1) < _TOLERANCE * np.maximum(np.abs(level), 1)
+        solved |= np.abs(step) < _TOLERANCE * np.maximum(np.abs(level), 1)
         if solved.all():
             break
     rate, error = np.where(solved & moving, [level + shift + step, error / np.abs(slope)], np.nan)

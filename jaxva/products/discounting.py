@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from jaxva.book.credit import BOND, BOND_FORWARD
 from jaxva.book.load import Book
 from jaxva.book.payoffs import PAYOFF
+from jaxva.book.plug_ins import built_in
 from jaxva.book.trades import agreement_of
 from jaxva.core.errors import Faults, suggest
 from jaxva.products.universe import RiskFactors
@@ -28,7 +30,11 @@ def discount_spreads(book: Book, universe: RiskFactors) -> Int[np.ndarray, " tra
     settings, sets = book.settings, book.netting_sets
     _check_names(book, universe)
     agreement = agreement_of(book.trades, sets)
-    names = book.trades.discount_curve.where(book.trades.discount_curve != "", sets.discount_curve.array[agreement])
+    bonds, forwards = (
+        book.trades.index.isin(built_in(book.trades, (kind,), book.products).index) for kind in (BOND, BOND_FORWARD)
+    )
+    inherits = (book.trades.discount_curve == "") & ~bonds  # a bond's price owes nothing to the set that holds it
+    names = book.trades.discount_curve.mask(inherits, sets.discount_curve.array[agreement])
     usual = names.isin(list(settings.discounting.values()))
     number = np.where(usual, 0, 1 + pd.Index(universe.curves).get_indexer(names)).astype(np.int32)
 
@@ -39,6 +45,14 @@ def discount_spreads(book: Book, universe: RiskFactors) -> Int[np.ndarray, " tra
         trades,
         own & (trades.type == PAYOFF),
         lambda r: f"a payoff cannot be discounted on {r.curve}. Move it to a netting set with no discount_curve.",
+    )
+    faults.rows(
+        trades,
+        own & forwards & inherits,
+        lambda r: (
+            f"its netting set's curve {r.curve} would reprice the bond, and not only discount the forward. "
+            f"Give it the discount_curve {settings.discounting[r.currency]}, or the bond's own."
+        ),
     )
     margined = trades.netting_set.isin(sets.netting_set[sets.initial_margin != ""])
     shocked = bool(settings.capital and settings.capital.market_risk)

@@ -3,27 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from jaxva.book.inflation import OPTION_KINDS, SWAP_KINDS
-from jaxva.book.quotes import BASIS_KINDS, CREDIT_KINDS, RATE_KINDS
+from jaxva.book.quote_kinds import by_kind
 from jaxva.core.tenors import DAYS_A_YEAR, as_dates
 from jaxva.engine.plan import Plan
 from jaxva.greeks.figures import Derivatives
-from jaxva.greeks.quotes import VOLATILITIES, desk_units
+from jaxva.greeks.quotes import desk_units
 from jaxva.report.sensitivities import estimates
 from jaxva.resolve.levels import levels_of
 from jaxva.resolve.resolved import Resolved
 
-_KINDS = {
-    "cs01": CREDIT_KINDS,
-    "dv01": (*RATE_KINDS, "discount", "future"),
-    "basis01": BASIS_KINDS,
-    "inflation01": SWAP_KINDS,
-    "points01": ("fx_points",),
-    "fx_delta": ("fx", "fx_outright"),
-    "price_delta": ("spot", "forward"),
-    "vega": VOLATILITIES,
-    "premium01": OPTION_KINDS,
-}
+_MEASURES = {kind: measure for kind, measure in by_kind("measure").items() if measure} | {"volatility": "vega"}
 _CURVE = ["measure", "quote", "per"]
 
 
@@ -36,7 +25,7 @@ def desk_inputs(resolved: Resolved) -> pd.DataFrame:
     market, (per, size) = resolved.book.market, desk_units(resolved)
     discount = market[market.kind == "discount"]
     size[discount.index] *= -discount.value * resolved.universe.days(as_dates(discount.date)) / DAYS_A_YEAR
-    measure = resolved.inputs.kind.map({kind: name for name, kinds in _KINDS.items() for kind in kinds})
+    measure = resolved.inputs.kind.map(_MEASURES)
     per = np.where((measure == "vega") & (per == "1%"), "1 point", per)
     table = resolved.inputs.assign(measure=measure, per=per, size=size, date=market.date)[measure.notna()]
     return table.sort_values([*_CURVE, "date"], kind="stable")

@@ -1,4 +1,4 @@
-"""What cannot be combined with inflation and credit products, and what is in doubt about them."""
+"""What cannot be combined with inflation and credit products."""
 
 from collections.abc import Mapping
 
@@ -13,10 +13,10 @@ from jaxva.book.margin import HISTORICAL, SCHEDULE, SIMM, methods_of
 from jaxva.book.models import ModelInput
 from jaxva.book.netting import leaves_flows_unpaid
 from jaxva.book.plug_ins import built_in
-from jaxva.core.errors import Faults, some_of
+from jaxva.core.errors import Faults
 from jaxva.core.tenors import DAYS_A_YEAR
 from jaxva.products.portfolio import Portfolio
-from jaxva.products.universe import RiskFactors, indexed_trades, references
+from jaxva.products.universe import indexed_trades, references
 
 _WIDEST = 4.5  # deviation of a log intensity, beyond which the table of survival loses its accuracy
 
@@ -51,13 +51,18 @@ def refuse_the_unsupported(book: Book, portfolio: Portfolio, agreements: pd.Data
             "Book the trade in another netting set."
         ),
     )
-    models = {name: model for name, model in settings.models.items() if name in set(named.name)}
+    models = {name: settings.models[name] for name in named.name.unique() if name in settings.models}
     faults.rows(
         named,
         named.name.isin([name for name, model in models.items() if model.fx_jump]),
         lambda r: (
             f"[model.{r.name}] has an fx_jump, which is not supported for a name that trades refer to. Remove it."
         ),
+    )
+    faults.rows(
+        named,
+        named.name.isin([name for name, model in models.items() if min(model.mean_reversion, default=0) < 0]),
+        lambda r: f"[model.{r.name}] has a negative mean_reversion, and trades refer to it. Make that 0 or more.",
     )
     life = portfolio.last[named.index] / DAYS_A_YEAR
     faults.rows(
@@ -87,6 +92,11 @@ def refuse_the_unsupported(book: Book, portfolio: Portfolio, agreements: pd.Data
             f'initial margin by "{r.method}" is not supported for this {r.type}. '
             f'Give {r.netting_set} the margin_method "{SCHEDULE}", or book the trade in another set.'
         ),
+    )
+    faults.rows(
+        trades,
+        bool(capital) & (trades.exchange == "final") & (trades.currency != settings.base_currency),
+        "SA-CCR is not supported for an indexed notional that is repaid in a foreign currency. Remove [capital].",
     )
     if capital and capital.sa_cva:
         faults.rows(
@@ -120,30 +130,3 @@ def _refuse_margined_bonds(book: Book, portfolio: Portfolio, agreements: pd.Data
         lambda r: f"a bond is no derivative, and takes no initial margin. Book it in another set than {r.netting_set}.",
     )
     faults.raise_any()
-
-
-def model_doubts(book: Book, universe: RiskFactors) -> list[str]:
-    """Warnings on what the models of the book's issuers and inflation indices leave out."""
-    settings, market, trades = book.settings, book.market, indexed_trades(book)
-    still = [name for name in universe.issuers if name not in settings.models or not settings.models[name].volatility]
-    rates = {
-        *universe.currencies,
-        *universe.indices,
-        *(a + b for a in universe.currencies for b in universe.currencies),
-    }
-    pairs = {
-        key: {side.strip().split(".")[0] for side in key.split("/")}
-        for key, own in settings.correlations.items()
-        if own
-    }
-    linked = [key for key, sides in pairs.items() if sides & set(universe.issuers) and sides & rates]
-    level = trades.inflation_index[trades.type != YEAR_ON_YEAR]
-    groups = {
-        "These names' spreads do not move, so trades on them have the risk of a default and no spread risk. Give each "
-        "a [model] table with a mean_reversion and a volatility": still,
-        "Trades on a credit name are valued as if its spread were independent of interest rates, inflation and "
-        "exchange rates. These correlations move the paths, but add no convexity or quanto term": linked,
-        "These indices have only year-on-year quotes, so their forward levels leave out the convexity between the two "
-        "kinds of swap. Add inflation_swap quotes": sorted(set(level) - set(market.name[market.kind == ZERO_COUPON])),
-    }
-    return [f"{what}: {some_of(names)}." for what, names in groups.items() if names]

@@ -21,7 +21,7 @@ from jaxva.products.portfolio import Portfolio
 from jaxva.products.universe import RiskFactors
 from jaxva.resolve.agreements import Agreements
 from jaxva.value.european.black import lay_out_black
-from jaxva.value.jumping import ALWAYS, JumpOptions, JumpRows
+from jaxva.value.jumping import UNCONVERTED, JumpOptions, JumpRows
 from jaxva.value.portfolio import Rows
 
 POOLED_WITH = "pooled_with"  # a further column of a part of a book: the names that jump in the whole funding set
@@ -96,8 +96,8 @@ def assign_rows(
 
     moved_flows, moved_gates = np.flatnonzero((before != NONE) | (after != NONE)), np.flatnonzero(paid_in != NONE)
     keys = [
-        np.stack([flow_row, before, after, np.where(before == after, ALWAYS, flows.maturity)])[:, moved_flows],
-        np.stack([gate_row, paid_in, paid_in, np.full(len(paid_in), ALWAYS)])[:, moved_gates],
+        np.stack([flow_row, before, after, np.where(before == after, UNCONVERTED, flows.maturity)])[:, moved_flows],
+        np.stack([gate_row, paid_in, paid_in, np.full(len(paid_in), UNCONVERTED)])[:, moved_gates],
     ]
     rows, row = np.unique(np.hstack(keys).astype(np.int32), axis=1, return_inverse=True)
     flow_row[moved_flows], gate_row[moved_gates] = np.split(len(table) + row.ravel(), [len(moved_flows)])

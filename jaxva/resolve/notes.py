@@ -12,7 +12,7 @@ from jaxva.products.calendars import last_listed_years
 from jaxva.products.flows import BERMUDAN
 from jaxva.products.linear import direction
 from jaxva.resolve.agreements import in_force
-from jaxva.resolve.combinations import model_doubts
+from jaxva.resolve.model_doubts import model_doubts
 from jaxva.resolve.proofs import market_doubts
 from jaxva.resolve.quoted_options import quoted_option_doubts, quoted_option_notes
 from jaxva.resolve.resolved import Resolved
@@ -25,7 +25,7 @@ def warnings_on(resolved: Resolved) -> tuple[str, ...]:
     """The doubts on a valid book that need no simulation. `check` gives them, and so does every other command."""
     found = [*doubts_on(resolved.book), *resolved.portfolio.doubts]
     found += [*market_doubts(resolved.today, resolved.market, resolved.book), *_far_off_on_the_grid(resolved)]
-    found += [*quoted_option_doubts(resolved), *model_doubts(resolved.book, resolved.universe)]
+    found += [*quoted_option_doubts(resolved), *model_doubts(resolved.book, resolved.universe, resolved.portfolio)]
     return tuple(dict.fromkeys(found))
 
 
@@ -40,6 +40,10 @@ def notes_on(resolved: Resolved) -> tuple[str, ...]:
         ],
         "These credit default swaps have a tenor and no start, so they are traded today": book.trades.trade_id[
             (book.trades.type == CDS) & book.trades.start.isna() & (book.trades.tenor != "")
+        ],
+        "These swaps buy protection from a seller that never defaults together with the name, which understates the "
+        "CVA where the two are linked": book.trades.trade_id[
+            (book.trades.type == CDS) & (book.trades.side == "buy") & (resolved.portfolio.last > 0)
         ],
         "These trades have matured and are worth 0": book.trades.trade_id[resolved.portfolio.last == 0],
         "These netting sets have a rating trigger in force today, with ratings read as whole grades": (

@@ -121,7 +121,7 @@ def _curves_used(resolved: Resolved, swaptions: Cashflows, discounted: Days) -> 
                 need(curve, steps[steps < own.pay[curves == curve].max()])
     need(flows.curve, flows.start)
     need(flows.curve, flows.end)
-    need(layout.discounting[0], np.append(steps, discounted))
+    need(layout.discounting[0], np.append(_valued(steps, resolved), discounted))
     for curve in [] if resolved.interest is None else np.unique(resolved.interest.index):
         need(curve, steps)
     forwards = []
@@ -141,6 +141,14 @@ def _curves_used(resolved: Resolved, swaptions: Cashflows, discounted: Days) -> 
             # A payment that lags its swap's end by days gives the next pillar too little weight to count as a use.
             days = np.minimum(own.day, layout.day[own.quote, None])
             need(own.curve[own.power != 0], days[own.power != 0])
+
+
+def _valued(steps: Days, resolved: Resolved) -> Days:
+    """Without the steps that only carry running coupons, where those are all that lie between the dates."""
+    timeline = resolved.timeline
+    if resolved.daily_timeline is not None or resolved.portfolio.payoffs or len(resolved.portfolio.gates.day):
+        return steps
+    return np.intersect1d(steps, np.concatenate([timeline.grid, *(calls.day.ravel() for calls in timeline.calls)]))
 
 
 def _flat_until(pillars: Pillars, last: Days) -> Int[np.ndarray, " place"]:

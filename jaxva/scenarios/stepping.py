@@ -7,19 +7,13 @@ from typing import Any
 import pandas as pd
 
 from jaxva.book.credit import CDS
-from jaxva.book.inflation import OPTION_KINDS, SWAP_KINDS
 from jaxva.book.load import Book, load
 from jaxva.book.payoffs import PAYOFF
-from jaxva.book.quotes import CREDIT_KINDS, CURVE_KINDS, SPREAD_KINDS
-from jaxva.book.volatility_quotes import RATE_OPTION_KINDS
+from jaxva.book.quote_kinds import kinds_with
+from jaxva.book.quotes import CURVE_KINDS
 from jaxva.core.errors import BookError, Faults
 
-_MARKET = {
-    "rates": (*CURVE_KINDS, *SWAP_KINDS),
-    "fx": ("fx", "spot", "forward"),
-    "credit": (*CREDIT_KINDS, "recovery", *SPREAD_KINDS),
-    "volatility": (*RATE_OPTION_KINDS, *OPTION_KINDS, "fx_vol", "vol"),
-}
+_MARKET = {step: kinds_with(step=step) for step in ("rates", "fx", "credit", "volatility")}
 _SETTINGS = {"rates": ("discounting", "curve", "convention", "inflation"), "volatility": ("model", "credit")}
 
 

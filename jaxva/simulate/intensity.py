@@ -65,7 +65,7 @@ def build_noise(
     return jnp.exp(-pull), volatility[None] * jnp.sqrt(length[:, None] * decay_ratio(2 * pull)), level
 
 
-def hermite_basis(nodes: int) -> tuple[Float[np.ndarray, " node"], Float[np.ndarray, "polynomial node"]]:
+def _hermite_basis(nodes: int) -> tuple[Float[np.ndarray, " node"], Float[np.ndarray, "polynomial node"]]:
     """Gauss-Hermite points, and the orthonormal polynomials on them, times the root of each point's weight."""
     points, basis = np.linalg.eigh(np.diag(np.sqrt(np.arange(1, nodes)), 1), "U")
     return points, basis * np.where(basis[0] < 0, -1, 1)
@@ -77,7 +77,7 @@ def _levels(hazard: Array, deviation: Array, memory: Array, nodes: int) -> Float
     Survival given z is carried from date to date in Hermite polynomials, in which the step of an
     Ornstein-Uhlenbeck process only scales the n-th coefficient by the n-th power of its autocorrelation.
     """
-    order, (points, basis) = np.arange(nodes), hermite_basis(nodes)
+    order, (points, basis) = np.arange(nodes), _hermite_basis(nodes)
     root = basis[:1]
 
     def step(alive: Float[Array, "name node"], given: Any) -> tuple[Array, Array]:

@@ -36,6 +36,29 @@ def buckets_for(alive: Int[np.ndarray, " date"], count: int, rows_each: int) -> 
     return SizeBuckets(sizes, alive)
 
 
+class Packing(NamedTuple):
+    """The features that a matrix of weights stands on, with those that each date needs at the front."""
+
+    feature: Int[np.ndarray, "date kept"]
+    ladder: SizeBuckets
+
+
+def packing_for(feature: Int[np.ndarray, "date kept"], needed: Int[np.ndarray, " date"]) -> Packing:
+    usual = np.quantile(np.append(needed[needed > 0], feature.shape[1]), [0.6, 0.85, 1], method="higher")
+    return Packing(feature.astype(np.int32), SizeBuckets(tuple(np.unique(usual).tolist()), needed))
+
+
+def packed_product(
+    weights: Float[Array, "row kept"], features: Float[Array, "kept path"], sizes: tuple[int, ...], needed: Array
+) -> Float[Array, "row path"]:
+    """weights @ features, on the first `needed` features or a few more. The other weights are zero."""
+
+    def first(size: int) -> Array:
+        return weights[:, :size] @ features[:size]
+
+    return jax.lax.switch((np.array(sizes) < needed).sum(), [partial(first, size) for size in sizes])
+
+
 def add_alive(
     onto: Float[Array, "row path"],
     values_of: Callable[[Items], tuple[Int[Array | np.ndarray, " *line"], Float[Array, "*line path"]]],

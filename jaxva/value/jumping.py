@@ -15,7 +15,7 @@ from jaxva.value.portfolio import PortfolioValuer
 from jaxva.value.priced import PricedPortfolio
 from jaxva.value.valuer import BoundValuer, PathBlock, Valuer
 
-ALWAYS = 2**30  # the fixing day of a row that is never converted
+UNCONVERTED = 2**30  # the fixing day of a row that is never converted
 
 
 class JumpRows(NamedTuple):

@@ -69,3 +69,10 @@ def nodes_needed(model: Model, asset: int, time: np.ndarray, span: np.ndarray, t
         if np.abs(found - np.exp(log_bond(probe) - dearest)).max() <= tolerance:
             return count
     raise BookError("A rate model is too extreme for the compressed method. Check it, or use --method direct.")
+
+
+def nodes_until(model: Model, asset: int, last: int, first: int) -> int:
+    """`nodes_needed` for bonds that mature by day `last`, on any day from the `first`."""
+    span = max(last - first, 1)
+    probes = np.unique(np.linspace(0, span, 16).astype(int))
+    return nodes_needed(model, asset, (first + probes) / 365, (span - probes) / 365)

@@ -96,7 +96,7 @@ def lay_out_valuer(
     flows, gates, kinds = portfolio.flows, portfolio.gates, holdings.europeans
     row = np.where(np.append(gates.physical, True)[flows.gate], rows.flow, NONE)
     claims = lay_out_claims(portfolio, holdings.credit, row, days, steps)
-    yearly = lay_out_yearly(portfolio, row, days, steps, direct)
+    yearly = lay_out_yearly(portfolio, row, days, steps, model, direct)
     row[portfolio.claims.flow] = row[portfolio.yearly] = NONE
     if direct:
         linear = lay_out_direct(flows, row, gates, days, steps)

@@ -5,9 +5,10 @@ bond to S. Per unit of its value today, such a payment is worth
 
     exp(a(t) - b(s) + c(s) - k(s)),  with s = min(t, S) and the convexity k = Cov(a - b, c - b).
 
-That is smooth in S, so before its start a coupon is put on a few Chebyshev nodes, and after it on knots a month apart.
+That is smooth in S, so before its start a coupon is put on a few Chebyshev nodes, and after it on knots 15 days apart.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -27,11 +28,12 @@ from jaxva.simulate.model import covariance as covariance_of
 from jaxva.simulate.paths import Between, Dynamics, between
 from jaxva.value.linear.compress import NodeFlows, node_weights, span_of_nodes
 from jaxva.value.linear.running import CouponWeights
+from jaxva.value.nodes import nodes_until
 from jaxva.value.valuer import BoundValuer, PathBlock
 
-_NODES = 12
-_SPACING = 30  # days between knots
-_MONTHS = Capacity(64, 2)
+_FEWEST_NODES = 12
+_SPACING = 15  # days between knots
+_MONTH, _MONTHS = 30, Capacity(64, 2)  # days between the dates that the convexity is found on, and their number
 _SLOTS = YEAR // _SPACING + 3
 
 
@@ -56,8 +58,8 @@ class RatioTerms(NamedTuple):
 
 
 def lay_out_ratios(portfolio: Portfolio, padded: Ratios, model: Model) -> RatioTerms:
-    months = _MONTHS.for_(int(portfolio.flows.pay[portfolio.ratios.flow].max()) // _SPACING)
-    return RatioTerms(padded, np.sort(np.append(_SPACING * np.arange(months + 1), model.breaks)))
+    months = _MONTHS.for_(int(portfolio.flows.pay[portfolio.ratios.flow].max()) // _MONTH)
+    return RatioTerms(padded, np.sort(np.append(_MONTH * np.arange(months + 1), model.breaks)))
 
 
 def with_ratios(
@@ -120,12 +122,12 @@ class YearOnYear(eqx.Module):
 
 
 def lay_out_yearly(
-    portfolio: Portfolio, row: Int[np.ndarray, " flow"], days: np.ndarray, steps: np.ndarray, direct: bool
+    portfolio: Portfolio, row: Int[np.ndarray, " flow"], days: np.ndarray, steps: np.ndarray, model: Model, direct: bool
 ) -> tuple[YearlyLayout, ...]:
     """The coupons that have a `row`, index by index."""
     number = portfolio.yearly[row[portfolio.yearly] != NONE]
     asset = portfolio.flows.asset[number]
-    lay_out = _one_by_one if direct else _compressed
+    lay_out = _one_by_one if direct else partial(_compressed, model)
     return tuple(lay_out(portfolio, number[asset == own], row, days, steps) for own in np.unique(asset))
 
 
@@ -148,11 +150,13 @@ def _one_by_one(
 
 
 def _compressed(
-    portfolio: Portfolio, number: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray
+    model: Model, portfolio: Portfolio, number: np.ndarray, row: np.ndarray, days: np.ndarray, steps: np.ndarray
 ) -> YearlyLayout:
     flows, room = take(portfolio.flows, number), portfolio.capacities.flows
     start = flows.pay - YEAR
-    span, time, carry = span_of_nodes(int(start.max()), days, _NODES)
+    needed = nodes_until(model, int(flows.asset[0]), int(start.max()), int(days[0]))
+    count = portfolio.capacities.nodes.for_(max(needed, _FEWEST_NODES))
+    span, time, carry = span_of_nodes(int(start.max()), days, count)
     date = np.searchsorted(days, np.minimum(start, flows.leaves - 1), side="right") - 1
     coupons = NodeFlows(number, np.ones(len(number)), date, row[number], (start - days[date]) / span[date])
 

@@ -5,7 +5,9 @@ import pandas as pd
 
 from jaxva.book.capital import Underlying
 from jaxva.book.cells import unpack_steps
+from jaxva.book.credit import BOND_FORWARD, CDS
 from jaxva.book.load import Book
+from jaxva.book.plug_ins import built_in
 from jaxva.book.ratings import GRADES, INVESTMENT_GRADE
 from jaxva.book.trade_types import PAYMENTS
 from jaxva.core.arrays import take
@@ -13,6 +15,8 @@ from jaxva.core.errors import Faults
 from jaxva.core.tenors import DAYS_A_YEAR, Dates, as_dates
 from jaxva.products.catalogue import products_of
 from jaxva.products.credit.swaps import maturities
+from jaxva.products.inflation.indexing import base_levels
+from jaxva.products.inflation.observations import Levels
 from jaxva.products.lifetime import live_trades
 from jaxva.products.linear import direction
 from jaxva.products.portfolio import Portfolio
@@ -58,7 +62,22 @@ def contracts_of(book: Book, universe: RiskFactors, portfolio: Portfolio, spot: 
     ):
         for column, values in describe(trades[own], book, universe, spot).items() if own.any() else ():
             table.loc[own, column] = values
+    table["unit"] = table.unit * _outstanding(trades, book, universe)
     return _in_steps(table[table.maturity > 0].reset_index(drop=True), universe)
+
+
+def _outstanding(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> pd.Series:
+    """Today's notional over the one booked: the latest index over its base, or the share of a credit index left."""
+    share = pd.Series(1.0, trades.index)
+    linked = built_in(trades, ("inflation_leg", BOND_FORWARD), book.products)
+    if len(linked := linked[linked.inflation_index != ""]):
+        levels = {name: Levels(name, book) for name in linked.inflation_index.unique()}
+        latest = linked.inflation_index.map({name: own.by_month[own.latest] for name, own in levels.items()})
+        share[linked.index] = latest / base_levels(linked, book, universe)
+    swaps = built_in(trades, (CDS,), book.products)
+    left = {name: sum(weights.values()) for name, weights in book.settings.credit_indices.items()}
+    share[swaps.index] = swaps.name.map(left).astype(float).fillna(1.0)
+    return share
 
 
 def _fixed_ndfs_as_payments(trades: pd.DataFrame, portfolio: Portfolio) -> pd.DataFrame:

@@ -142,18 +142,15 @@ class CsaGroup(eqx.Module):
 
             wanted = called_for(terms, value, day, stress)
             opening = jnp.where((day == 0) & ~terms.stated, wanted.balance, opening)
-            balance, early = jnp.where(day == 0, opening, history.balance[(place - 1) % self.memory]), []
+            balance, early = jnp.where(day == 0, opening, history.balance[(place - 1) % self.memory]), None
             if slots == 1:
                 (balance, misses), only = early_call((balance, misses), (0, between))
-                early = [jax.tree.map(lambda own: own[None], only)]
+                early = jax.tree.map(lambda own: own[None], only)
             elif slots:
-                (balance, misses), several = jax.lax.scan(early_call, (balance, misses), (jnp.arange(slots), between))
-                early = [several]
+                (balance, misses), early = jax.lax.scan(early_call, (balance, misses), (jnp.arange(slots), between))
             held, misses, made = call(balance, misses, wanted, day, calls.on_grid, rate(-1))
-            latest = jax.tree.map(lambda *own: jnp.concatenate([*own[:-1], own[-1][None]]), *early, held)
-            history = jax.tree.map(
-                partial(jax.lax.dynamic_update_slice_in_dim, start_index=place, axis=0), history, latest
-            )
+            history = _written(history, early, place) if slots else history
+            history = _written(history, jax.tree.map(lambda own: own[None], held), place + slots)
             then = jax.tree.map(lambda own: own[(place + slots - calls.lag) % self.memory], history)
             then = Held(
                 jnp.where(calls.since < 0, opening, then.balance),
@@ -179,6 +176,11 @@ class CsaGroup(eqx.Module):
             first = CallState(Held(ring, Detour(*[ring[..., :few]] * 2)), opening, none_yet(on_few(opening)))
         places = jnp.arange(len(self.step)) * (slots + 1) % self.memory
         return BoundCalls(first, (places, self.calls, between, rates), advance)
+
+
+def _written(whole: PyTree, part: PyTree, start: Array | int) -> PyTree:
+    """With `part` in place of some rows. In a concatenation XLA would work `part` out without vector instructions."""
+    return jax.tree.map(partial(jax.lax.dynamic_update_slice_in_dim, start_index=start, axis=0), whole, part)
 
 
 def valuer_of(
@@ -252,6 +254,12 @@ class BoundCalls(NamedTuple):
     advance: Callable[..., tuple[PyTree, Called]]
 
 
+def _with_detour(called: Called) -> Called:
+    """Without near misses, it has no direction."""
+    own = called.collateral
+    return Called(own, called.detour or (own, jax.tree.map(jnp.zeros_like, own)))
+
+
 def bind_calls(groups: Sequence[CsaGroup], block: PathBlock, numbers: Stream | None) -> BoundCalls:
     """All agreements' calls. Those before the first group have no CSA. Near misses are followed only with `numbers`."""
     bound = [group.bind(block, numbers) for group in groups]
@@ -259,16 +267,18 @@ def bind_calls(groups: Sequence[CsaGroup], block: PathBlock, numbers: Stream | N
     def advance(
         states: PyTree, dated: PyTree, value: Array, day: Array, stress: tuple[Array, Array]
     ) -> tuple[PyTree, Called]:
-        bare = value[: groups[0].start] if groups else value
-        pieces, later = [Called(CollateralState(jnp.zeros_like(bare), bare, bare), None)], []
+        pieces, later = [], []
         theirs = jnp.broadcast_to(stress[0], (len(value), stress[0].shape[1]))
         for group, calls, state, own in zip(groups, bound, states, dated, strict=True):
             members = slice(group.start, group.stop)
             state, called = calls.advance(state, own, value[members], day, (theirs[members], stress[1]))
             pieces.append(called)
             later.append(state)
+        whole = Called(CollateralState(jnp.zeros_like(value), value, value), None)
         if any(piece.detour for piece in pieces):
-            pieces = [Called(own, detour or (own, jax.tree.map(jnp.zeros_like, own))) for own, detour in pieces]
-        return later, jax.tree.map(lambda *own: jnp.concatenate(own), *pieces)
+            whole, *pieces = map(_with_detour, [whole, *pieces])
+        for group, piece in zip(groups, pieces, strict=True):
+            whole = _written(whole, piece, group.start)
+        return later, whole
 
     return BoundCalls([own.start for own in bound], [own.dated for own in bound], advance)

@@ -199,7 +199,7 @@ def _by_issuer(resolved: Resolved, table: pd.DataFrame) -> pd.DataFrame:
     book = resolved.book
     named = references(book)
     swaps = named[named.type == CDS]
-    weight = swaps.notional.to_numpy() / book.trades.notional[swaps.index].to_numpy()
+    weight = (swaps.notional / swaps.notional.groupby(level=0).transform("sum")).fillna(0).to_numpy()
     names = pd.DataFrame({"trade": swaps.index, "issuer": resolved.universe.issuer(swaps.name), "weight": weight})
     table = table.merge(names, on="trade", how="left")
     forward = table.trade.isin(built_in(book.trades, (BOND_FORWARD,), book.products).index)

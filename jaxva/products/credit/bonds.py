@@ -9,10 +9,9 @@ import pandas as pd
 from jaxva.book.load import Book
 from jaxva.core.arrays import join, take
 from jaxva.core.tenors import Dates, as_dates
-from jaxva.products.coupons import Coupons
 from jaxva.products.credit.contingent import at_default, claims_on, on_survival, together
 from jaxva.products.flows import ALWAYS, NO_FLOWS, RECOVERY, Cashflows, ProductFlows, make_flows
-from jaxva.products.inflation.indexing import base_doubts, indexed
+from jaxva.products.inflation.indexing import indexed
 from jaxva.products.inflation.swaps import indexed_leg
 from jaxva.products.legs import coupons_of, leg_of, resolve_legs
 from jaxva.products.linear import direction
@@ -85,21 +84,21 @@ def _after(first: pd.Series, trades: pd.DataFrame, book: Book, universe: RiskFac
     later = _indexed_if_linked(later, universe.today + later.pay, risky, book, universe)
 
     early = begins & (delivery > 0)
-    handed = _handed_over(take(periods, early), take(notionals, early), delivery[early], risky, book, universe)
+    handed = _handed_over(take(notionals, early), delivery[early], risky, book, universe)
     parts = [
         on_survival(owed, issuer[owed.trade].to_numpy(), owed.pay),
         (later, terms),
         claims_on(handed, name[early], ALWAYS, delivery[early], RECOVERY),
     ]
     made = together(parts, take(flows, ~np.isin(flows.trade, risky.index)))
-    return made._replace(gates=promised.gates, doubts=tuple(base_doubts(trades[trades.inflation_index != ""], book)))
+    return made._replace(gates=promised.gates, doubts=promised.doubts)
 
 
 def _handed_over(
-    periods: Coupons, notionals: Cashflows, day: np.ndarray, trades: pd.DataFrame, book: Book, universe: RiskFactors
+    notionals: Cashflows, day: np.ndarray, trades: pd.DataFrame, book: Book, universe: RiskFactors
 ) -> Cashflows:
     """The notional on the day of delivery, whose recovery a forward's buyer has if the issuer has defaulted by then."""
-    flows = make_flows(periods.trade, notionals.asset, notionals.amount, day)
+    flows = make_flows(notionals.trade, notionals.asset, notionals.amount, day)
     return _indexed_if_linked(flows, universe.today + day, trades, book, universe)
 
 

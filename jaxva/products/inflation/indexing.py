@@ -56,7 +56,10 @@ def base_levels(trades: pd.DataFrame, book: Book, universe: RiskFactors) -> pd.S
     """What each trade's index is divided by: its `base_index`, or else the level for its start."""
     open_, faults = trades[trades.base_index.isna()], Faults()
     level = read_index(open_, open_.index.to_numpy(), as_dates(open_.start), book, universe).level
-    message = "the level of the index for its start is not yet published. Give base_index: a forward start needs one."
+    message = (
+        "the level of the index for its start is not yet published, and a forward start is not supported. "
+        "If the contract fixes its base, give base_index."
+    )
     faults.rows(open_, np.isnan(level), message)
     faults.raise_any()
     return trades.base_index.fillna(pd.Series(level, open_.index))

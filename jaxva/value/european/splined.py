@@ -1,17 +1,18 @@
 """Many swaptions on one factor, put on splines in that factor, so that they too are one matrix product a date."""
 
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.regress.basis import projection, splines
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics
-from jaxva.value.buckets import Items, SizeBuckets, add_alive, lay_out_buckets
+from jaxva.value.buckets import Items, Packing, SizeBuckets, add_alive, lay_out_buckets, packed_product
 from jaxva.value.european.exercise import TINY
 from jaxva.value.european.options import ByFormula, OptionBatch, lay_out_batch
 from jaxva.value.european.swaptions import SwaptionLayout
@@ -35,32 +36,47 @@ class SplinedLayout(NamedTuple):
 
 
 class Splined(eqx.Module):
-    """A valuer of swaptions as weights @ features, which are each currency's spot times splines in its factor."""
+    """A valuer of swaptions as weights @ features, which are each currency's spot times splines in its factor.
+
+    With a `basis` and its `packing`, they are on a few combinations of the splines instead.
+    """
 
     layout: SplinedLayout
     rows: int
     step: Int[Array, " date"]
     weights: Float[Array, "date holder feature"]
+    basis: Float[Array | np.ndarray, "date currency kept spline"] | None = None
+    packing: Packing | None = None
 
     def bind(self, block: PathBlock) -> BoundValuer:
         """Standardise each currency's factor on the block's paths."""
-        layout, paths = self.layout, block.paths
+        layout, packing, paths = self.layout, self.packing, block.paths
         centre, deviation = (values[:, layout.factor, None] for values in _standard(block.dynamics, self.step))
         standard = (paths.factors[self.step][:, layout.factor] - centre) / deviation
 
-        def value(given: tuple[Array, ...], onto: Array | None = None) -> Float[Array, "row path"]:
-            weights, standard, spot, alive = given
+        def value(given: PyTree, onto: Array | None = None) -> Float[Array, "row path"]:
+            weights, standard, spot, alive, kept = given
             onto = jnp.zeros((self.rows, spot.shape[1]), spot.dtype) if onto is None else onto
-            features = (spot[:, None] * splines(standard, SPLINES)).reshape(-1, spot.shape[1])
+            features = spot[:, None] * splines(standard, SPLINES)
+            if packing is None:
+                product = partial(_times, features.reshape(-1, spot.shape[1]))
+            else:
+                basis, feature, needed = kept
+                features = (basis @ features).reshape(-1, spot.shape[1])[feature]
+                product = partial(packed_product, features=features, sizes=packing.ladder.sizes, needed=needed)
 
             def values_of(items: Items) -> tuple[Array, Float[Array, "holder path"]]:
-                return jnp.asarray(layout.row)[items], weights[items] @ features
+                return jnp.asarray(layout.row)[items], product(weights[items])
 
             return add_alive(onto, values_of, layout.ladder.sizes, alive, 0 if block.differentiable else _TILE)
 
-        return BoundValuer(
-            (self.weights, standard, jnp.exp(paths.spot[self.step][:, layout.asset]), layout.ladder.alive), value
-        )
+        spot = jnp.exp(paths.spot[self.step][:, layout.asset])
+        kept = packing and (self.basis, packing.feature, packing.ladder.alive)
+        return BoundValuer((self.weights, standard, spot, layout.ladder.alive, kept), value)
+
+
+def _times(features: Float[Array, "feature path"], weights: Float[Array, "holder feature"]) -> Array:
+    return weights @ features
 
 
 def _standard(dynamics: Dynamics, step: Int[Array, " date"]) -> tuple[Array, Array]:

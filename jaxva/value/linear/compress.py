@@ -17,7 +17,7 @@ from jaxva.products.flows import Cashflows
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics, Paths
 from jaxva.value.linear.running import CouponWeights, FixedCoupons, RunningCoupons, lay_out_past
-from jaxva.value.nodes import interpolation, nodes, nodes_needed, polynomials, to_nodes
+from jaxva.value.nodes import interpolation, nodes, nodes_until, polynomials, to_nodes
 
 
 class NodeFlows(NamedTuple):
@@ -105,8 +105,7 @@ def lay_out_compression(
     sign = np.repeat([1.0, 1.0, -1.0], [len(own), len(fixes), len(fixes)])
 
     span = np.maximum(maturity.max(initial=0) - days, 1)
-    probes = np.unique(np.linspace(0, span[0], 16).astype(int))
-    count = nodes_needed(model, asset, (days[0] + probes) / 365, (span[0] - probes) / 365)
+    count = nodes_until(model, asset, int(maturity.max(initial=0)), int(days[0]))
     least = next((own for own in capacities.assets if own.asset == asset), AssetShape(asset, 0, 0, False, ()))
     count = max(capacities.nodes.for_(count), least.nodes) if count > 1 else count
     _, time, carry = span_of_nodes(maturity.max(initial=0), days, count)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, DTypeLike, Float, Int
+from jaxtyping import Array, DTypeLike, Float, Int, PyTree
 
 from jaxva.core.arrays import NONE, runs, take
 from jaxva.core.capacity import Capacities
 from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Model
 from jaxva.simulate.paths import Dynamics
-from jaxva.value.buckets import Items, SizeBuckets, add_alive, buckets_for
+from jaxva.value.buckets import Items, Packing, SizeBuckets, add_alive, buckets_for, packed_product
 from jaxva.value.linear.compress import AssetFeatures, CompressionLayout, compress, lay_out_compression
 from jaxva.value.valuer import BoundValuer, PathBlock, open_gates
 
@@ -27,6 +27,7 @@ class Tiles(NamedTuple):
 
     Those that can be held on a date are valued in tiles of one asset each. `line` numbers all assets'
     tranches in turn, and `feature` the features that a tile reads. Padding has the gate NONE.
+    `gate` is a place in `gates`, so that a derivative need not go through the gates that deliver no flows.
     """
 
     line: Int[np.ndarray, "date tile tranche"]
@@ -34,6 +35,7 @@ class Tiles(NamedTuple):
     gate: Int[np.ndarray, "date tile tranche"]
     feature: Int[np.ndarray, "date tile feature"]
     ladder: SizeBuckets
+    gates: Int[np.ndarray, " gate+1"]
 
 
 class CompressedLayout(NamedTuple):
@@ -47,37 +49,51 @@ class CompressedLayout(NamedTuple):
 
 
 class Compressed(eqx.Module):
-    """The valuer of cash flows as weights @ features, with tiles for the flows that exercise delivers."""
+    """The valuer of cash flows as weights @ features, with tiles for the flows that exercise delivers.
+
+    With a `packing`, the weights stand on only some of the features.
+    """
 
     step: Int[Array, " date"]
     weights: Float[Array, "date row feature"]
     features: tuple[AssetFeatures, ...]
     tiles: Tiles | None
     tile_weights: Float[Array, "date tile tranche feature"] | None
+    packing: Packing | None = None
 
     def bind(self, block: PathBlock) -> BoundValuer:
         """Compute every asset's features on the block's paths."""
-        tiles = self.tiles
+        tiles, packing = self.tiles, self.packing
         given = block.paths, block.dynamics, self.step
         if tiles is None and self.weights.shape[1] <= _FEW_ROWS:
             weights = jnp.split(self.weights, list(accumulate(own.width for own in self.features[:-1])), axis=2)
             values = [own.values(part, *given) for own, part in zip(self.features, weights, strict=True)]
             return BoundValuer(sum(values[1:], values[0]), lambda values: values)
         features = jnp.concatenate([own(*given) for own in self.features], axis=1)
-        if tiles is None:
-            return BoundValuer((self.weights, features), lambda given: given[0] @ given[1])
+        linear = self.weights, features, packing and (packing.feature, packing.ladder.alive)
 
-        def value(given: tuple[Array, ...]) -> Float[Array, "row path"]:
-            weights, features, tile_weights, row, gate, feature, alive = given
+        def product(given: PyTree) -> Float[Array, "row path"]:
+            weights, features, kept = given
+            if packing is None:
+                return weights @ features
+            return packed_product(weights, features[kept[0]], packing.ladder.sizes, kept[1])
+
+        if tiles is None:
+            return BoundValuer(linear, product)
+        exercised = block.exercised[tiles.gates]
+
+        def value(given: PyTree) -> Float[Array, "row path"]:
+            linear, tile_weights, row, gate, feature, alive = given
+            features = linear[1]
 
             def held(items: Items) -> tuple[Array, Float[Array, "tile tranche path"]]:
-                return row[items], tile_weights[items] @ features[feature[items]] * block.exercised[gate[items]]
+                return row[items], tile_weights[items] @ features[feature[items]] * exercised[gate[items]]
 
             at_once = 0 if block.differentiable else _AT_ONCE
-            return add_alive(weights @ features, held, tiles.ladder.sizes, alive, at_once)
+            return add_alive(product(linear), held, tiles.ladder.sizes, alive, at_once)
 
         dated = (self.tile_weights, tiles.row, tiles.gate, tiles.feature, tiles.ladder.alive)
-        return BoundValuer((self.weights, features, *dated), value)
+        return BoundValuer((linear, *dated), value)
 
 
 def lay_out_compressed(
@@ -131,11 +147,14 @@ def _tile(
     tiles, place = -(-held.reshape(len(days), -1) // size), runs(held)[1]
     tile = (np.cumsum(tiles, axis=1) - tiles)[date, asset] + place // size
     table = np.full((3, len(days), max(tiles.sum(axis=1).max(), 1), size), NONE, np.int32)
-    table[:, date, tile, place % size] = line, opened[date, line], asset
+    read, number = np.unique(opened[date, line], return_inverse=True)
+    table[:, date, tile, place % size] = line, number, asset
     width = np.array(widths)[:, None]
     features = np.cumsum(width, axis=0) - width + np.minimum(np.arange(width[counts > 0].max()), width - 1)
     ladder = buckets_for(tiles.sum(axis=1), table.shape[2], size)
-    return Tiles(table[0], gate_row[gate[table[0]]], table[1], features[table[2, :, :, 0]], ladder)
+    return Tiles(
+        table[0], gate_row[gate[table[0]]], table[1], features[table[2, :, :, 0]], ladder, np.append(read, NONE)
+    )
 
 
 def build_compressed(

@@ -1,13 +1,11 @@
-"""Fewer features: each currency's are projected, date by date, on the few combinations that the book's values need.
+"""Cash flows on fewer features: each currency's are projected, date by date, on the components that the book needs.
 
-The bonds at neighbouring nodes move almost as one, and most knots of running coupons hardly matter. So with f the
-features, μ their mean and W the weights, W f ≈ W μ + (W Q) (P (f - μ)) for a P of few rows. P is fitted on one sample
-of paths, and its number of rows is chosen on another, as the fewest that keep every row's error within a bound.
+The bonds at neighbouring nodes move almost as one, and most knots of running coupons hardly matter. The components are
+fitted on one sample of paths, and counted on another. Rows and tranches each have their own, since a tranche needs few.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -16,142 +14,101 @@ from jaxtyping import Array, Float, Int
 
 from jaxva.core.arrays import NONE
 from jaxva.simulate.paths import Dynamics, Paths
+from jaxva.value.components import Components, Moments, components, deviation_of, packed
 from jaxva.value.linear.compress import AssetFeatures
 from jaxva.value.linear.compressed import Compressed, Tiles
 
-_NOISE = 1e-6  # of the size of the terms in a value: an error below this is rounding
-
 
 class ProjectedFeatures(eqx.Module):
-    """A constant, and then P (f - μ) for one asset's features f."""
+    """Some combinations of one asset's features f: `offset` + P (f - μ). A constant has an offset of 1 and no P."""
 
     whole: AssetFeatures
     mean: Float[Array | np.ndarray, "date feature 1"]
     projection: Float[Array | np.ndarray, "date kept feature"]
+    offset: Float[Array | np.ndarray, "1 kept 1"]
 
     def __call__(self, paths: Paths, dynamics: Dynamics, step: Int[Array, " date"]) -> Float[Array, "date kept path"]:
-        kept = self.projection @ (self.whole(paths, dynamics, step) - self.mean)
-        return jnp.concatenate([jnp.ones_like(kept[:, :1]), kept], axis=1)
+        return jnp.matmul(self.projection, self.whole(paths, dynamics, step) - self.mean) + self.offset
 
     @property
     def width(self) -> int:
-        return 1 + self.projection.shape[1]
+        return self.projection.shape[1]
 
 
-class Moments(NamedTuple):
-    """The mean of the features on the fitting sample, and both samples' second moments about it."""
-
-    mean: Float[np.ndarray, "date feature"]
-    fitting: Float[np.ndarray, "date feature feature"]
-    checking: Float[np.ndarray, "date feature feature"]
-
-
-class Basis(NamedTuple):
-    """One asset's P and Q, most important first, and the worst squared error, over its bound, with each number kept."""
-
-    projection: Float[np.ndarray, "date kept feature"]
-    lifting: Float[np.ndarray, "date feature kept"]
-    excess: Float[np.ndarray, "date kept+1"]
-
-
-def moments_of(features: Float[np.ndarray, "date feature path"]) -> Moments:
-    """The first half of the paths fit the projection, and the second half check it."""
-    fitting, checking = np.split(features.astype(float), 2, axis=2)
-    mean = fitting.mean(axis=2, keepdims=True)
-    second = [(own - mean) @ (own - mean).mT / own.shape[2] for own in (fitting, checking)]
-    return Moments(mean[..., 0], *second)
+def row_deviations(valuer: Compressed, moments: Moments) -> Float[np.ndarray, "date row"]:
+    """Each is taken as at least its mean over the dates, since the adjustments are integrals over them."""
+    deviation = deviation_of(np.asarray(valuer.weights), moments)
+    return np.maximum(deviation, deviation.sum(axis=0) / np.maximum((deviation > 0).sum(axis=0), 1))
 
 
 def projected(
-    valuer: Compressed, features: Float[np.ndarray, "date feature path"], tolerance: Float[np.ndarray, " date"]
+    valuer: Compressed,
+    moments: Moments,
+    deviation: Float[np.ndarray, "date row"],
+    tolerance: Float[np.ndarray, " date"],
 ) -> Compressed:
-    """The same values but for an error, in each row and currency, of `tolerance` times that row's deviation.
+    """The same values but for an error, in each row and currency, of `tolerance` times that row's `deviation`.
 
-    A row's deviation is taken as at least its mean over the dates, since the adjustments are integrals over them.
-    A tranche may have the error of its row, or that share of its own deviation. `features` are on a sample of paths.
+    A tranche may have the error of its row, or that share of its own deviation.
     """
-    weights, moments = np.asarray(valuer.weights), moments_of(features)
-    deviation = _deviation(weights, moments)
-    deviation = np.maximum(deviation, deviation.sum(axis=0) / np.maximum((deviation > 0).sum(axis=0), 1))
+    weights = np.asarray(valuer.weights)
     edges = np.cumsum([0, *(own.width for own in valuer.features)])
-    kept, liftings, parts = [], [], []
-    for whole, start, stop in zip(valuer.features, edges[:-1], edges[1:], strict=True):
-        own = slice(start, stop)
-        asset = Moments(moments.mean[:, own], moments.fitting[:, own, own], moments.checking[:, own, own])
-        lines = [(weights[..., own], deviation), *_tranches(valuer, own, asset, deviation)]
-        basis = _basis(np.concatenate([_over_bound(*line, asset, tolerance) for line in lines], axis=1), asset)
-        count = 1 + int((basis.excess.max(axis=0)[1:] <= 1).argmax())
-        mean = asset.mean[..., None]
-        kept.append(
-            ProjectedFeatures(whole, *(own.astype(weights.dtype) for own in (mean, basis.projection[:, :count])))
-        )
-        liftings.append(np.concatenate([mean, basis.lifting[..., :count]], axis=2))
-        parts.append((weights[..., own] @ liftings[-1]).astype(weights.dtype))
-    fewer = replace(valuer, weights=np.concatenate(parts, axis=2), features=tuple(kept))
-    return fewer if valuer.tiles is None else _with_tiles(fewer, valuer.tiles, edges, liftings)
+    features, of_rows, of_tranches = [], [], []
+    for whole, ends in zip(valuer.features, pairwise(edges), strict=True):
+        own = slice(*ends)
+        asset = moments.of(own)
+        of_rows.append(_with_constant(components(weights[..., own], tolerance[:, None] * deviation, asset), asset))
+        parts = [of_rows[-1]]
+        if valuer.tiles is not None:
+            lines, scale = _tranches(valuer, valuer.tiles, own, asset, deviation)
+            of_tranches.append(_with_constant(components(lines, tolerance[:, None] * scale, asset), asset))
+            parts.append(of_tranches[-1])
+        projection = np.concatenate([part.projection for part in parts], axis=1)
+        offset = np.concatenate([np.arange(part.projection.shape[1]) == 0 for part in parts])[None, :, None]
+        arrays = (array.astype(weights.dtype) for array in (asset.mean[..., None], projection, offset))
+        features.append(ProjectedFeatures(whole, *arrays))
+    starts = np.cumsum([0, *(own.width for own in features[:-1])])
+    fewer, packing = packed(weights, [own.lifting for own in of_rows], [own.count for own in of_rows], starts)
+    valuer = replace(valuer, weights=fewer, features=tuple(features), packing=packing)
+    if valuer.tiles is None:
+        return valuer
+    starts = starts + [own.projection.shape[1] for own in of_rows]
+    return _with_tiles(valuer, valuer.tiles, edges, [own.lifting for own in of_tranches], starts)
 
 
-def _deviation(weights: Float[np.ndarray, "date line feature"], moments: Moments) -> Float[np.ndarray, "date line"]:
-    variance = [np.einsum("lf,lf->l", own @ second, own) for own, second in zip(weights, moments.checking, strict=True)]
-    return np.sqrt(np.maximum(variance, 0))
+def _with_constant(found: Components, moments: Moments) -> Components:
+    """With a first component that is 1, and carries the mean."""
+    projection = np.pad(found.projection, ((0, 0), (1, 0), (0, 0)))
+    return Components(projection, np.concatenate([moments.mean[..., None], found.lifting], axis=2), found.count + 1)
 
 
 def _tranches(
-    valuer: Compressed, own: slice, moments: Moments, by_row: Float[np.ndarray, "date row"]
-) -> list[tuple[Float[np.ndarray, "date line feature"], Float[np.ndarray, "date line"]]]:
-    """The weights and deviations of the tranches on the features `own`, if there are any."""
-    if valuer.tiles is None:
-        return []
-    feature, gate, row = (np.asarray(table) for table in (valuer.tiles.feature, valuer.tiles.gate, valuer.tiles.row))
+    valuer: Compressed, tiles: Tiles, own: slice, moments: Moments, by_row: Float[np.ndarray, "date row"]
+) -> tuple[Float[np.ndarray, "date line feature"], Float[np.ndarray, "date line"]]:
+    """The weights and deviations of the tranches on the features `own`."""
+    feature, gate, row = (np.asarray(table) for table in (tiles.feature, tiles.gate, tiles.row))
     held = ((feature[..., :1] == own.start) & (gate != NONE)).reshape(len(gate), -1)
     if not held.any():
-        return []
+        return np.zeros((len(held), 0, own.stop - own.start)), np.zeros((len(held), 0))
     first = np.arange(len(held))[:, None], np.argsort(~held, axis=1, kind="stable")[:, : held.sum(axis=1).max()]
     weights = np.asarray(valuer.tile_weights).reshape(*held.shape, -1)[..., : own.stop - own.start]
     weights = weights[first] * held[first][..., None]
-    return [(weights, np.maximum(_deviation(weights, moments), by_row[first[0], row.reshape(held.shape)[first]]))]
-
-
-def _over_bound(
-    weights: Float[np.ndarray, "date line feature"],
-    deviation: Float[np.ndarray, "date line"],
-    moments: Moments,
-    tolerance: Float[np.ndarray, " date"],
-) -> Float[np.ndarray, "date line feature"]:
-    """Each line's weights, over the error that it may have."""
-    bound = tolerance[:, None] * deviation + _NOISE * (np.abs(weights) @ np.abs(moments.mean[..., None]))[..., 0]
-    return weights / np.where(bound > 0, bound, 1)[..., None]
-
-
-def _basis(lines: Float[np.ndarray, "date line feature"], moments: Moments) -> Basis:
-    """The principal components of the lines' values."""
-    variance, axes = np.linalg.eigh(moments.fitting)
-    root = np.sqrt(np.maximum(variance, 1e-14 * variance[:, -1:] + 1e-24))[:, None]
-    loadings = lines @ (axes * root)
-    components = np.linalg.eigh(loadings.mT @ loadings)[1][..., ::-1]
-    projection = ((axes / root) @ components).mT
-    lifting = (axes * root) @ components
-
-    # Without its first k components a line's squared error is the sum of a_i a_j C_ij over i, j ≥ k.
-    amounts = loadings @ components
-    covariance = projection @ moments.checking @ projection.mT
-    terms = amounts * (amounts @ (np.tril(covariance) + np.tril(covariance, -1)))
-    errors = np.cumsum(terms[..., ::-1], axis=2)[..., ::-1].max(axis=1)
-    return Basis(projection, lifting, np.pad(errors, ((0, 0), (0, 1))))
+    return weights, np.maximum(deviation_of(weights, moments), by_row[first[0], row.reshape(held.shape)[first]])
 
 
 def _with_tiles(
     valuer: Compressed,
     tiles: Tiles,
     edges: Int[np.ndarray, " asset+1"],
-    liftings: Sequence[Float[np.ndarray, "date feature kept"]],
+    liftings: list[Float[np.ndarray, "date feature kept"]],
+    starts: Int[np.ndarray, " asset"],
 ) -> Compressed:
-    """Put the tranches on the projected features too. `edges` are where each asset's features used to start."""
+    """Put the tranches on their components, which stand from `starts`. The assets' features stood from `edges`."""
     asset, weights = np.searchsorted(edges, np.asarray(tiles.feature)[..., 0]), np.asarray(valuer.tile_weights)
     widths = np.array([own.shape[2] for own in liftings])
     table = np.zeros((len(liftings), len(asset), np.diff(edges).max(), max(widths)))
     for number, own in enumerate(liftings):
         table[number, :, : own.shape[1], : own.shape[2]] = own
     fewer = weights @ table[asset, np.arange(len(asset))[:, None], : weights.shape[3]]
-    feature = (np.cumsum(widths) - widths)[:, None] + np.minimum(np.arange(max(widths)), widths[:, None] - 1)
+    feature = starts[:, None] + np.minimum(np.arange(max(widths)), widths[:, None] - 1)
     return replace(valuer, tiles=tiles._replace(feature=feature[asset]), tile_weights=fewer.astype(weights.dtype))
