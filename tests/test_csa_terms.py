@@ -86,7 +86,7 @@ def test_ores_defaults_and_its_independent_amount():
 
 @pytest.mark.slow
 @pytest.mark.thorough
-@pytest.mark.filterwarnings("ignore:Sums on the grid")
+@pytest.mark.filterwarnings("ignore:Sums on the grid", "ignore:The minimum transfer amounts")
 @pytest.mark.parametrize("integration", ["grid", "continuous"])
 def test_derivatives_under_these_terms_are_those_of_bumps(integration):
     own = {

@@ -15,6 +15,7 @@ from jaxva.adjust.csa.near_misses import paths_followed
 from jaxva.core.numerics import derivative_only
 from jaxva.engine.plan import make_plan
 from jaxva.examples.green_kenyon import synthetic_history
+from jaxva.report.minimum_transfer import Slopes, minimum_transfer_doubts
 from jaxva.resolve.notes import notes_on
 
 
@@ -52,16 +53,41 @@ def test_a_payoff_under_a_csa_is_near_the_built_in_option_or_is_warned_of():
 
 
 @pytest.mark.slow
-def test_sensitivities_under_a_large_minimum_transfer_amount_with_daily_calls_are_warned_of():
+@pytest.mark.parametrize("verb", ["sensitivities", "hedge", "stress"])
+def test_derivatives_under_a_large_minimum_transfer_amount_with_daily_calls_are_warned_of(verb):
+    given = {
+        "sensitivities": "ucva",
+        "hedge": pd.DataFrame([swap(trade_id="H")]).drop(columns="netting_set"),
+        "stress": pd.DataFrame({"scenario": ["up"], "quote": "rates", "shift": 0.001}),
+    }
     with pytest.warns(jaxva.BookWarning, match="minimum transfer amounts of mta1m(, | are)") as caught:
-        table = jaxva.sensitivities(CASES / "minimum_transfer_greeks", "ucva", paths=8192)
+        found = getattr(jaxva, verb)(CASES / "minimum_transfer_greeks", given[verb], paths=8192)
     assert not any("mta250k" in str(own.message) for own in caught)
-    assert (table.query("kind == 'mta'").sensitivity > 0).all()
+    if verb == "sensitivities":
+        assert (found.query("kind == 'mta'").sensitivity > 0).all()
+    if verb == "stress":
+        assert set(found.stress.scenario) == {"up"}
 
 
-FORGOTTEN = pytest.mark.xfail(strict=True, reason="with daily calls the rate delta under a million is 28% low")
+def test_a_pooled_metric_is_doubted_only_where_the_minimum_transfer_amounts_weigh_in_the_whole_book():
+    plan = make_plan(jaxva.load(CASES / "minimum_transfer_greeks"))
+    inputs = plan.resolved.inputs
+    to_inputs = np.where((inputs.kind == "mta") & (inputs.quote == "mta1m"), 1e-3, 0)  # a share of 1,000
+
+    def doubts(other_set, pooled):
+        return minimum_transfer_doubts(plan, [Slopes(to_inputs, np.array([100.0, other_set, 0]), pooled)])
+
+    assert "mta1m are" in doubts(2_000, pooled=True)[0]
+    assert not doubts(20_000, pooled=True)
+    assert doubts(20_000, pooled=False)
 
 
+FORGOTTEN = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="with daily calls the rate delta under a million is 28% low"
+)
+
+
+@pytest.mark.filterwarnings("ignore:The minimum transfer amounts")
 @pytest.mark.parametrize(
     "integration",
     [pytest.param("grid", marks=pytest.mark.slow), pytest.param("continuous", marks=[pytest.mark.thorough, FORGOTTEN])],

@@ -24,7 +24,7 @@ from jaxva.greeks.hedge import HedgeTerms, least_variance
 from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.report.findings import Findings
 from jaxva.report.hedge import cds_to_book, hedge_findings
-from jaxva.report.minimum_transfer import minimum_transfer_doubts
+from jaxva.report.minimum_transfer import Slopes, minimum_transfer_doubts
 
 _ASSUMED = "No covariance was given, so round ten-day moves are assumed. The table hedge_covariance states them."
 
@@ -93,7 +93,7 @@ def hedge(
         found = hedge_findings(table, plan.resolved.inputs, *given, least_variance(*given, terms, aversion))
     found |= cds_to_book(table, coupons, found.tables["hedge_notionals"].notional, book.settings)
     doubts = tuple(doubts_on_rows(book, candidates.book.trades, book.netting_sets[:0]))
-    doubts += minimum_transfer_doubts(plan, [(mean[0], np.average(gradient.sizes, 0, gradient.blocks))])
+    doubts += minimum_transfer_doubts(plan, [Slopes(mean[0], np.average(gradient.sizes, 0, gradient.blocks))])
     notes = (*on_names, *table.attrs["notes"], *stated.attrs["notes"], *([_ASSUMED] if covariance is None else []))
     found |= Findings({"hedge_covariance": stated[list(COVARIANCE.columns)]}, notes, doubts)
     return publish("hedge", plan, found, out, [hedges, covariance])

@@ -20,6 +20,7 @@ from jaxva.engine.runner import Progress
 from jaxva.greeks.moves import moves_of, usual_covariance
 from jaxva.report.changes import move_tables, stress_table, worst_tables
 from jaxva.report.findings import Findings
+from jaxva.report.minimum_transfer import doubled_minimums, doubts_on_estimates
 from jaxva.scenarios.revaluation import revalued, scenario_values
 from jaxva.scenarios.smallest_move import smallest_move
 from jaxva.scenarios.worst_paths import worst_paths
@@ -83,8 +84,11 @@ def stress(
         plan = planned(book)
         if table is not None:
             values = scenario_values(table, plan)
-            results = dict(zip(values, revalued(plan, np.stack(list(values.values())), runner), strict=True))
-            found |= Findings({"stress": stress_table(plan, results)}, tuple(table.attrs.get("notes", ())))
+            results = list(revalued(plan, np.stack([*values.values(), *doubled_minimums(plan)]), runner))
+            changes = stress_table(plan, dict(zip(values, results, strict=False)))
+            found |= Findings({"stress": changes}, tuple(table.attrs.get("notes", ())))
+            for base, _, doubled in results[len(values) :]:
+                found |= Findings(warnings=doubts_on_estimates(plan, base, doubled))
         if worst:
             found |= Findings(worst_tables(plan, worst_paths(plan, worst, runner)))
         if loss is not None:
