@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from math import ceil
 from typing import Any
 
 import equinox as eqx
@@ -115,7 +116,8 @@ def revalued(
 ) -> Iterator[tuple[BlockMeans, BlockMeans, BlockMeans]]:
     """For each scenario: today's metrics, the scenario's, and the estimated change, with a leading axis of batches."""
     sampling, budget = plan.sampling, plan.resolved.book.settings.simulation.memory_gb * 1e9
-    width = int(np.clip(budget // (2 * sampling.memory), 1, min(_AT_ONCE, len(values))))
+    most = int(np.clip(budget // (2 * sampling.memory), 1, _AT_ONCE))
+    width = ceil(len(values) / ceil(len(values) / most))  # the passes are evenly filled
     starts = range(0, len(values), width)
     for number, start in enumerate(starts):
         some = np.resize(values[start : start + width], (width, values.shape[1]))  # one shape, compiled once
