@@ -1,18 +1,19 @@
 """The reference method: the plain sum over flows, on every path and date."""
 
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxva.core.arrays import NONE, take
 from jaxva.core.numerics import years
 from jaxva.products.flows import Cashflows, ExerciseDates
 from jaxva.simulate.model import Covariance, Model
-from jaxva.simulate.paths import Between, between
+from jaxva.simulate.paths import Between, Paths, between
 from jaxva.value.linear.running import converted
 from jaxva.value.valuer import BoundValuer, PathBlock, open_gates
 
@@ -45,37 +46,21 @@ class Direct(eqx.Module):
     def bind(self, block: PathBlock) -> BoundValuer:
         """On each date: Σ worth · held · (a bond before the flow is known, and what it grew to afterwards), by row."""
         paths, dynamics, model, layout = block.paths, block.dynamics, block.dynamics.model, self.layout
-
-        def rolled(flows: Cashflows, then: Between) -> Float[Array, "flow path"]:
-            """Per unit of the account's own growth since today."""
-            rate = {
-                k: jnp.exp(paths.spot[at, flows.asset] - paths.account[at, flows.account])
-                for k, at in enumerate(then[:2])
-            }
-            loadings = model.loadings[flows.asset] - model.loadings[flows.account]
-            series = rate[0], rate[1], rate[0] * jnp.einsum("fa,fap->fp", loadings, paths.price_noise[then.right])
-            foreign = sum(
-                weight[:, None] * values for (_, _, weight), values in zip(converted(then), series, strict=True)
-            )
-            return jnp.where(
-                (flows.asset == flows.account)[:, None], jnp.exp(paths.roll_at(then, flows.asset)), foreign
-            )
+        history, fixings = partial(_history, paths, model), (layout.flows, layout.then, self.growth)
+        # Each reading of the history costs a derivative a copy of all the paths. So it is read once, if that fits.
+        kept = jax.lax.map(history, fixings) if layout.number.size <= max(self.rows, CHUNK) else None
 
         def value(given: tuple[Array, ...]) -> Float[Array, "row path"]:
             day, state, account, variance, gate = given
 
-            def add(
-                total: Array, chunk: tuple[Cashflows, Array | np.ndarray, Array | np.ndarray, Between, Array, Array]
-            ) -> tuple[Array, None]:
-                flows, row, known, then, worth, growth = chunk
+            def add(total: Array, chunk: PyTree) -> tuple[Array, None]:
+                row, known, worth, fixing, grown = chunk
+                flows, grown = fixing[0], history(fixing) if grown is None else grown
                 bond, paid = (
                     jnp.exp(model.bond(flows.asset, years(end - day), variance) @ state)
                     for end in (flows.maturity, flows.pay)
                 )
-                fixed = paid * jnp.exp(growth[:, -1:] + paths.factors_at(then, growth[:, -1 - model.factors : -1]))
-                after = jnp.where(
-                    (flows.fixing == NONE)[:, None], rolled(flows, then) * jnp.exp(account[flows.account]), fixed
-                )
+                after = grown * jnp.where((flows.fixing == NONE)[:, None], jnp.exp(account[flows.account]), paid)
                 held = jnp.where((flows.gate == NONE)[:, None], 1, block.exercised[gate[flows.gate]])
                 values = (
                     jnp.where(day < flows.leaves, worth, 0)[:, None]
@@ -84,11 +69,23 @@ class Direct(eqx.Module):
                 )
                 return total.at[row].add(values), None
 
-            chunks = (layout.flows, layout.row, layout.known, layout.then, self.worth, self.growth)
+            chunks = (layout.row, layout.known, self.worth, fixings, kept)
             return jax.lax.scan(jax.checkpoint(add), jnp.zeros((self.rows, state.shape[1]), state.dtype), chunks)[0]  # pyright: ignore
 
         dated = (dynamics.days, paths.state, paths.account, dynamics.variance)
         return BoundValuer((*(values[self.step] for values in dated), layout.gate), value)
+
+
+def _history(paths: Paths, model: Model, chunk: tuple[Cashflows, Between, Array]) -> Float[Array, "flow path"]:
+    """What each flow owes to the day it became known: per unit of its account's growth, or of its bond if it fixes."""
+    flows, then, growth = chunk
+    rate = [jnp.exp(paths.spot[at, flows.asset] - paths.account[at, flows.account]) for at in then[:2]]
+    loadings = model.loadings[flows.asset] - model.loadings[flows.account]
+    series = *rate, rate[0] * jnp.einsum("fa,fap->fp", loadings, paths.price_noise[then.right])
+    foreign = sum(weight[:, None] * values for (_, _, weight), values in zip(converted(then), series, strict=True))
+    rolled = jnp.where((flows.asset == flows.account)[:, None], jnp.exp(paths.roll_at(then, flows.asset)), foreign)
+    fixed = jnp.exp(growth[:, -1:] + paths.factors_at(then, growth[:, -1 - model.factors : -1]))
+    return jnp.where((flows.fixing == NONE)[:, None], rolled, fixed)
 
 
 def lay_out_direct(
