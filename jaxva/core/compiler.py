@@ -26,6 +26,7 @@ Use = Literal["brief", "once", "repeated"]
 
 _WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # in half the time, at the price of slower scatters
+_QUICK_TO_RUN = {"xla_cpu_use_fusion_emitters": True}  # XLA's default, stated so that no flag of the tests undoes it
 _FRUGAL = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}  # one currency's scratch arrays at a time
 _LARGE = 4e6  # numbers in a stage's arguments, from which its running time and memory count for more than compiling
 _HELD = 8  # executables of one function. Each takes memory maps, of which a process has a limited number.
@@ -129,7 +130,7 @@ def _device_of(leaves: Sequence[object]) -> jax.Device:  # pyright: ignore[repor
 def _options(use: Use, size: int) -> Mapping[str, int | str]:
     """XLA's options for a CPU."""
     if size >= _LARGE and use != "brief":
-        return _WIDE_VECTORS if use == "repeated" else _WIDE_VECTORS | _QUICK_TO_COMPILE | _FRUGAL
+        return _WIDE_VECTORS | (_QUICK_TO_RUN if use == "repeated" else _QUICK_TO_COMPILE | _FRUGAL)
     return _WIDE_VECTORS | _QUICK_TO_COMPILE | ({"xla_backend_optimization_level": 0} if use == "brief" else {})
 
 
