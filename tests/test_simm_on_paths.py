@@ -312,3 +312,15 @@ def test_the_schedules_derivative_sees_the_jump_in_its_ratio():
         return schedule_margin(np.ones(1), value.clip(min=0), 5 - value.clip(max=0)).mean()
 
     np.testing.assert_allclose(jax.jit(jax.value_and_grad(mean))(0.2), (0.64, -0.3), rtol=0.002)
+
+
+@pytest.mark.parametrize("gap", [-2.0, 1.0, 10.0])
+def test_the_schedules_derivative_holds_for_offsetting_swaps_that_turn_at_nearly_the_same_rate(gap):
+    """Two swaps of 50,000 and 25,000 a basis point, on a gross margin of 5.4 million, break even `gap` apart."""
+    rates = np.linspace(-40, 40, 400_001)
+
+    def mean(gap):
+        values = jax.numpy.stack([5e4 * (rates - gap), -2.5e4 * rates])
+        return schedule_margin(np.full(1, 5.4e6), values.clip(min=0).sum(0), -values.clip(max=0).sum(0)).mean()
+
+    np.testing.assert_allclose(jax.grad(mean)(gap), (mean(gap + 0.05) - mean(gap - 0.05)) / 0.1, rtol=0.01)

@@ -34,7 +34,9 @@ _YEARS = (2.0, 5.0)  # of remaining life, at which the share of a rate or credit
 _SHARES = {"interest_rate": (0.01, 0.02, 0.04), "credit": (0.02, 0.05, 0.1), "fx": (0.06,) * 3}
 _SHARES |= dict.fromkeys(("equity", "commodity"), (0.15,) * 3)
 _UNNETTED = 0.4  # the part of the gross margin that netting does not lower
-_SMOOTHING = 0.02  # of the gross margin: the replacement cost over which derivatives see the ratio's jump
+# Of the gross margin: the replacement cost over which derivatives see the ratio's jump. It also flattens the ratio
+# where both sides are owed less than this, as offsetting swaps near the money often are. A narrower ramp is noisier.
+_SMOOTHING = 0.005
 
 
 def schedule_margin(
