@@ -71,6 +71,10 @@ def rerun(plan, batches, move):
     return {metric: np.array([own[blocks].mean() for blocks in batches]) for metric, own in by_block.items()}
 
 
+def by_name(tree):
+    return {jax.tree_util.keystr(path): leaf for path, leaf in jax.tree.leaves_with_path(tree)}
+
+
 @pytest.mark.parametrize(("name", "integration"), CASES)
 def test_the_gradient_is_the_finite_difference_in_random_directions(name, integration, tmp_path):
     plan = plan_of(name, tmp_path / "book", integration)
@@ -79,9 +83,8 @@ def test_the_gradient_is_the_finite_difference_in_random_directions(name, integr
     gradients = dict(zip(metrics, backward.gradients([{metric: 1.0} for metric in metrics], Runner()), strict=True))
     assert {"npv", "ucva", "dva", "fva"} <= set(metrics)
     # Forward mode, in `stress` and the break-even rates, differentiates to all that is prepared, constants too.
-    cotangent = backward.pulled_back(dict.fromkeys(metrics, 1.0), jax.tree.leaves, Runner())
-    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(cotangent))
-    wrong = []
+    cotangent = backward.pulled_back(dict.fromkeys(metrics, 1.0), by_name, Runner())
+    wrong = [f"not finite to {name}" for name, leaf in cotangent.items() if not np.isfinite(leaf).all()]
     for family, move in directions(plan).items():
         runs = {step: rerun(plan, backward.batches, step * move) for step in (-2, -1, 1, 2)}
         for metric, gradient in gradients.items():

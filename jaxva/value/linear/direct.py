@@ -82,7 +82,8 @@ def _history(paths: Paths, model: Model, chunk: tuple[Cashflows, Between, Array]
     rate = [jnp.exp(paths.spot[at, flows.asset] - paths.account[at, flows.account]) for at in then[:2]]
     loadings = model.loadings[flows.asset] - model.loadings[flows.account]
     series = *rate, rate[0] * jnp.einsum("fa,fap->fp", loadings, paths.price_noise[then.right])
-    foreign = sum(weight[:, None] * values for (_, _, weight), values in zip(converted(then), series, strict=True))
+    terms = converted(jax.lax.stop_gradient(then))  # on a knot the last weight is a root of 0, which has no slope
+    foreign = sum(weight[:, None] * values for (_, _, weight), values in zip(terms, series, strict=True))
     rolled = jnp.where((flows.asset == flows.account)[:, None], jnp.exp(paths.roll_at(then, flows.asset)), foreign)
     fixed = jnp.exp(growth[:, -1:] + paths.factors_at(then, growth[:, -1 - model.factors : -1]))
     return jnp.where((flows.fixing == NONE)[:, None], rolled, fixed)
