@@ -25,7 +25,7 @@ GRID, MARGIN = "6M to 1Y, 2Y to 7Y, 8Y", {"basis_functions": 9, "window": "6M", 
 ERRORS = 5
 # Of the size that the derivative would have if no term cancelled. It covers the kernels that stand in for jumps.
 BIAS = 0.01
-IN_CI = {("dealer", "grid")}
+IN_CI = {("dealer", "grid"), ("inflation-credit", "grid")}
 CASES = [
     pytest.param(name, way, marks=pytest.mark.slow if (name, way) in IN_CI else pytest.mark.thorough)
     for name in writers()
