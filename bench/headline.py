@@ -56,20 +56,26 @@ def to_a_tolerance(book, floor, full, *options):
     verdict("its furthest figure from the full run's, in stated errors", errors.max(), at_most=3)
 
 
+def what_ifs(floor):
+    """Against the last run, in a process of its own, whose memory is gone before the next part."""
+    command = [sys.executable, Path(__file__).with_name("what_if.py"), OUT, str(floor.seconds)]
+    subprocess.run(command, check=True, env=os.environ | {"JAXVA_CACHE": str(SCRATCH / "cache")})
+
+
 def case_study():
     size = {"trades": 500, "counterparties": 10} if SMALL else {}
     book = jaxva.example("case-study", SCRATCH / "case-study", **size)
     floor = timed_process(sys.executable, "-c", FLOOR)
     print(f"  the floor: {floor.seconds:.1f} s")
-    grid = ("--integration", "grid")
+    grid, on_the_grid = ("--integration", "grid"), None
     if {"grid", "what-if", "greeks"} & set(PARTS):
         run, totals = cold_run(book, *grid)
         verdict("time on the grid, over the floor", run.seconds / floor.seconds, at_most=3)
         verdict("its peak memory, GB", run.gigabytes, at_most=6)
         verdict("its report, MB", (OUT / "report.html").stat().st_size / 1e6, at_most=15)
-        if "what-if" in PARTS:  # in a process of its own, whose memory is gone before the next part
-            what_if = Path(__file__).with_name("what_if.py")
-            subprocess.run([sys.executable, what_if, OUT, str(floor.seconds)], check=True)
+        on_the_grid = run.seconds
+        if "what-if" in PARTS:
+            what_ifs(floor)
         if "tolerance" in PARTS:
             to_a_tolerance(book, floor, totals, *grid)
         if "greeks" in PARTS:
@@ -80,6 +86,10 @@ def case_study():
         run, totals = cold_run(book)
         verdict("time by default, over the floor", run.seconds / floor.seconds, at_most=4.5)
         verdict("its peak memory, GB", run.gigabytes, at_most=6)
+        if on_the_grid:
+            verdict("time by default, over sums on the grid", run.seconds / on_the_grid, at_most=1.5)
+        if "what-if" in PARTS:
+            what_ifs(floor)
         if "tolerance" in PARTS:
             to_a_tolerance(book, floor, totals)
     if "names" in PARTS:  # on few paths, and so with its compiling

@@ -11,19 +11,19 @@ FEW = {"trades": 40, "counterparties": 4}
 PATHS, SAMPLE = (256, 2) if SMALL else (65_536, 40)
 
 
-def cost(name, states, repeats, **size):
-    """With nothing compiled, and then with the compiled code kept. Each time is the median of `repeats`."""
-    book, options = jaxva.example(name, SCRATCH / name / "book", **size), ["--paths", PATHS] * SMALL
+def cost():
+    """On `dealer`, with nothing compiled and then with the compiled code kept. Each time is the median of five."""
+    book, options = jaxva.example("dealer", SCRATCH / "dealer"), ["--paths", PATHS] * SMALL
 
     def both_ways(state):
         if state == "cold":
             shutil.rmtree(SCRATCH / "cache", ignore_errors=True)
         ways = ("grid", "continuous")
-        return [timed("run", book, "--integration", way, *options, out=SCRATCH / name / way).seconds for way in ways]
+        return [timed("run", book, "--integration", way, *options, out=SCRATCH / way).seconds for way in ways]
 
-    for state in states:
-        grid, default = np.median([both_ways(state) for _ in range(1 if SMALL else repeats)], axis=0)
-        verdict(f"{name}, {state}: the default over sums on the grid", default / grid, at_most=1.5)
+    for state in ("cold", "warm"):
+        grid, default = np.median([both_ways(state) for _ in range(1 if SMALL else 5)], axis=0)
+        verdict(f"dealer, {state}: the default over sums on the grid", default / grid, at_most=1.5)
 
 
 def against_a_daily_grid(**size):
@@ -46,6 +46,5 @@ def against_a_daily_grid(**size):
     verdict("The worst set", off.max(), at_most=0.06)
 
 
-cost("dealer", ["cold", "warm"], 5)
-cost("case-study", ["cold"], 1, **(FEW if SMALL else {}))
+cost()
 against_a_daily_grid(**(FEW if SMALL else {"trades": 8000, "counterparties": 400}))
